@@ -1,0 +1,38 @@
+"""Limits on the plugin's own work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scip_cmplin._errors import Declined, Stopped
+
+MAX_PRODUCTS = 1_500_000
+MAX_NONZEROS = 10_000_000
+
+
+class OverBudget(Declined):
+    """A linearization would be larger than allowed."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    max_products: int = MAX_PRODUCTS
+    max_nonzeros: int = MAX_NONZEROS
+    is_stopped: Callable[[], bool] = lambda: False
+    seconds_left: Callable[[], float] = lambda: float("inf")
+
+    def poll(self) -> None:
+        if self.is_stopped():
+            raise Stopped
+
+    def check_products(self, count: float) -> None:
+        self.poll()
+        if count > self.max_products:
+            raise OverBudget(f"the products exceed the budget of {self.max_products:,} (max_products)")
+
+    def check_nonzeros(self, count: float) -> None:
+        """Call this with the size of an array before allocating it."""
+        self.poll()
+        if count > self.max_nonzeros:
+            raise OverBudget(f"the nonzeros exceed the budget of {self.max_nonzeros:,} (max_nonzeros)")

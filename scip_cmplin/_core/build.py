@@ -1,0 +1,101 @@
+"""Turn a verified selection into the whole change to the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Ints, Mask
+from scip_cmplin._core.multiply import LinearRows, multiplied_rows, standard_rows
+from scip_cmplin._core.named import find_named_products
+from scip_cmplin._core.problem import Problem
+from scip_cmplin._core.selection import Selection
+from scip_cmplin._core.structure import Structure
+from scip_cmplin._core.verify import verify
+from scip_cmplin._errors import InconsistentSelectionError
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """Its columns are the problem's variables, followed by the new ones."""
+
+    structure: Structure
+    selection: Selection
+    columns: Ints  # for each product in Q; one of the problem's own where the user named the product
+    rows: LinearRows  # the multiplied rows, then the standard inequalities
+    is_lazy: Mask  # rows that need not be in the first LP
+    rewritten: LinearRows  # the product constraints over the product variables
+    rewritten_from: Ints
+    removed: Ints  # the constraints that the rows make redundant
+    needs_integral_products: bool
+
+    @property
+    def new_products(self) -> Ints:
+        return self.selection.products[self.columns >= self.structure.width]
+
+    @property
+    def reused_variables(self) -> Ints:
+        return self.columns[self.columns < self.structure.width]
+
+
+def build(problem: Problem, structure: Structure, selection: Selection) -> Linearization:
+    verify(structure, selection)
+    width, products = problem.width, selection.products
+    named = find_named_products(problem)
+    position = arrays.find(products, named.product)
+    is_reused = position >= 0
+    columns = np.full(len(products), -1)
+    columns[position[is_reused]] = named.variable[is_reused]
+    new_count = len(products) - int(is_reused.sum())
+    columns[columns < 0] = width + np.arange(new_count)
+    onto_columns = arrays.matrix_of(
+        np.arange(width + len(products)),
+        np.concatenate([np.arange(width), columns]),
+        1.0,
+        (width + len(products), width + new_count),
+    )
+
+    standard = np.flatnonzero(selection.standard)
+    rows = multiplied_rows(structure, selection) + standard_rows(width, products, standard)
+    # A standard inequality is lazy where multiplied rows already hold its product in check.
+    is_supported = structure.is_covered(products[standard]) & (selection.multiplications > 0)
+    is_lazy = np.concatenate([np.zeros(selection.multiplications, dtype=bool), np.repeat(is_supported, 3)])
+
+    is_removed = problem.superseded.copy()
+    is_removed[named.constraint[is_reused]] = True
+    source = np.flatnonzero(problem.has_products & ~is_removed)
+    rewritten = arrays.beside(
+        [problem.linear[source], problem.quadratic[source] @ onto_products(problem, products)]
+    )
+    return Linearization(
+        structure=structure,
+        selection=selection,
+        columns=columns,
+        rows=LinearRows(rows.matrix @ onto_columns, rows.lhs, rows.rhs),
+        is_lazy=is_lazy,
+        rewritten=LinearRows(rewritten @ onto_columns, problem.lhs[source], problem.rhs[source]),
+        rewritten_from=source,
+        removed=np.flatnonzero(is_removed),
+        needs_integral_products=not _rests_on_unit_rows(structure, selection),
+    )
+
+
+def onto_products(problem: Problem, products: Ints) -> arrays.Matrix:
+    """Maps the columns of P to those of Q. Products known to be zero drop out."""
+    position = arrays.find(products, problem.products)
+    kept = np.flatnonzero(position >= 0)
+    return arrays.matrix_of(kept, position[kept], 1.0, (len(position), len(products)))
+
+
+def _rests_on_unit_rows(structure: Structure, selection: Selection) -> bool:
+    """Whether unit rows alone meet the conditions. Others turn a tolerated error in x into a larger one in y."""
+    is_unit = structure.rows.is_unit
+    plus, minus = (keys[is_unit[structure.row_of(keys)]] for keys in (selection.plus, selection.minus))
+    if len(plus) + len(minus) < selection.multiplications:
+        try:
+            verify(structure, replace(selection, plus=plus, minus=minus))
+        except InconsistentSelectionError:
+            return False
+    return True

@@ -1,0 +1,61 @@
+"""The formulations, each as a selection."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Ints
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.greedy import known_terms, select_greedy
+from scip_cmplin._core.mip import CHEAP, THOROUGH, select_mip
+from scip_cmplin._core.selection import Selection, induced, selection_of
+from scip_cmplin._core.structure import Structure
+
+
+def standard(structure: Structure) -> Selection:
+    """Glover and Woolsey's: three inequalities for each demanded product."""
+    everywhere = np.ones(len(structure.products), dtype=bool)
+    return Selection(structure.products, arrays.no_keys(), arrays.no_keys(), everywhere)
+
+
+def compact(structure: Structure, method: str, weights: dict[str, float], budget: Budget) -> Selection:
+    """The paper's: fewest rows, then fewest products."""
+    greedy = select_greedy(structure, budget)
+    if method == "greedy" or (method == "auto" and greedy.minimal):
+        return greedy
+    return select_mip(structure, greedy, weights, THOROUGH if method == "mip" else CHEAP, budget)
+
+
+def strong(structure: Structure, base: Selection, budget: Budget) -> Selection:
+    """`base`, and every further multiplication that induces no new product."""
+    rows = structure.rows
+    present = arrays.symmetric(base.products, structure.width)
+    budget.check_nonzeros(np.bincount(rows.matrix.indices, minlength=structure.width)[present.indices].sum())
+    multiplier, row, count = arrays.entries(present @ rows.support.T)
+    options = multiplier * len(rows) + row
+    is_closed = count + known_terms(structure, structure.free_pairs, options, budget) == rows.sizes[row]
+    return _both_ways(structure, options[is_closed], budget, base.method or "greedy")
+
+
+def full(structure: Structure, budget: Budget) -> Selection:
+    """First-level RLT: every row times every factor, closed under the conditions."""
+    rows = structure.rows
+    factors = arrays.distinct(np.concatenate(arrays.factors_of(structure.products, structure.width)))
+    budget.check_nonzeros(len(factors) * rows.matrix.nnz)
+    budget.check_products(len(factors) * (structure.in_any_row.sum() - 1) / 2 - len(structure.zeros))
+    options = (factors[:, None] * len(rows) + np.arange(len(rows))).ravel()
+    # A multiplication without a product variable only restates the row.
+    options = options[arrays.distinct(induced(structure, options, budget)[0])]
+    return _both_ways(structure, select_greedy(structure, budget, start=options).plus, budget, "greedy")
+
+
+def _both_ways(structure: Structure, plus: Ints, budget: Budget, method: str) -> Selection:
+    minus = plus[~structure.rows.is_equation[structure.row_of(plus)]]
+    return selection_of(structure, plus, minus, budget, method)
+
+
+def nonzeros(structure: Structure, selection: Selection) -> int:
+    """An upper bound on the nonzeros of the selection's rows."""
+    plus, minus = (structure.rows.sizes[structure.row_of(keys)] for keys in (selection.plus, selection.minus))
+    return int((plus + 1).sum() + (2 * minus + 1).sum() + 7 * selection.standard.sum())

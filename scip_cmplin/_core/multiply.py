@@ -1,0 +1,77 @@
+"""Write out a selection's rows over the columns [x, one y for each product in Q]."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Floats, Ints, Matrix
+from scip_cmplin._core.selection import Selection
+from scip_cmplin._core.structure import Structure
+
+
+@dataclass(frozen=True)
+class LinearRows:
+    """lhs <= matrix @ columns <= rhs."""
+
+    matrix: Matrix
+    lhs: Floats
+    rhs: Floats
+
+    def __len__(self) -> int:
+        return len(self.rhs)
+
+    def __add__(self, other: LinearRows) -> LinearRows:
+        return LinearRows(
+            arrays.stack([self.matrix, other.matrix]),
+            np.concatenate([self.lhs, other.lhs]),
+            np.concatenate([self.rhs, other.rhs]),
+        )
+
+
+def multiplied_rows(structure: Structure, selection: Selection) -> LinearRows:
+    """The rows times x_j, then the rows times 1 - x_j, in the selection's order."""
+    rows = structure.rows
+    plus = _times_variable(structure, selection.products, selection.plus)
+    lhs = np.where(rows.is_equation[structure.row_of(selection.plus)], 0.0, -np.inf)
+    # (a x - b)(1 - x_j) is the row less its product with x_j.
+    row = structure.row_of(selection.minus)
+    padded = arrays.beside(
+        [rows.matrix[row], arrays.matrix_of([], [], [], (len(row), len(selection.products)))]
+    )
+    minus = padded - _times_variable(structure, selection.products, selection.minus)
+    return LinearRows(plus, lhs, np.zeros(len(lhs))) + LinearRows(
+        minus, np.full(len(row), -np.inf), rows.rhs[row]
+    )
+
+
+def _times_variable(structure: Structure, products: Ints, multiplications: Ints) -> Matrix:
+    """(a x - b) x_j, with squares as the variable itself and zero products left out."""
+    width = structure.width
+    multiplier, row = arrays.factors_of(multiplications, len(structure.rows))
+    owner, member, value = arrays.entries(structure.rows.matrix[row])
+    is_square = member == multiplier[owner]
+    position = arrays.find(products, arrays.product_keys(member, multiplier[owner], width))
+    keep = is_square | (position >= 0)
+    return arrays.matrix_of(
+        np.concatenate([owner[keep], np.arange(len(row))]),
+        np.concatenate([np.where(is_square, member, width + position)[keep], multiplier]),
+        np.concatenate([value[keep], -structure.rows.rhs[row]]),
+        (len(row), width + len(products)),
+    )
+
+
+def standard_rows(width: int, products: Ints, chosen: Ints) -> LinearRows:
+    """y <= x_i, y <= x_j and y >= x_i + x_j - 1, in that order, for each chosen position in `products`."""
+    count = len(chosen)
+    first, second = arrays.factors_of(products[chosen], width)
+    y = width + chosen
+    matrix = arrays.matrix_of(
+        (3 * np.arange(count)[:, None] + [0, 0, 1, 1, 2, 2, 2]).ravel(),
+        np.column_stack([y, first, y, second, first, second, y]).ravel(),
+        np.tile([1.0, -1.0, 1.0, -1.0, 1.0, 1.0, -1.0], count),
+        (3 * count, width + len(products)),
+    )
+    return LinearRows(matrix, np.full(3 * count, -np.inf), np.tile([0.0, 0.0, 1.0], count))

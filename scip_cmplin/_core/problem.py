@@ -1,0 +1,63 @@
+"""What was read from a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix, factors_of, lengths
+
+
+@dataclass(frozen=True)
+class Variables:
+    lower: Floats
+    upper: Floats
+    cost: Floats  # to be minimized
+    integral: Mask  # SCIP enforces it; implied integrality does not count
+    down_locks: Ints  # how many constraints, read or not, a decrease may violate
+    up_locks: Ints
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @cached_property
+    def binary(self) -> Mask:
+        return self.integral & (self.lower == 0) & (self.upper == 1)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Constraints lhs <= linear @ x + quadratic @ products + rest <= rhs that every solution satisfies."""
+
+    variables: Variables
+    products: Ints  # P: sorted keys of pairs of binaries, one for each column of `quadratic`
+    linear: Matrix
+    quadratic: Matrix
+    lhs: Floats
+    rhs: Floats
+    has_rest: Mask  # the constraint also has terms that only SCIP understands
+    superseded: Mask  # a row of the user's own linearization, which a later constraint here restates
+    complete: bool  # the model has no constraints beyond these
+    tolerance: float
+    dual_reductions: bool  # SCIP lets presolvers drop solutions as long as an optimal one stays
+
+    @property
+    def width(self) -> int:
+        return len(self.variables)
+
+    @cached_property
+    def has_products(self) -> Mask:
+        return lengths(self.quadratic) > 0
+
+    @cached_property
+    def is_linear(self) -> Mask:
+        """The plain linear constraints, which stay in the model."""
+        return ~(self.has_products | self.has_rest | self.superseded)
+
+    @cached_property
+    def is_factor(self) -> Mask:
+        marked = np.zeros(self.width, dtype=bool)
+        marked[np.concatenate(factors_of(self.products, self.width))] = True
+        return marked

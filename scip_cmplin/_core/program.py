@@ -1,0 +1,151 @@
+"""The problem as a pure binary quadratic program, for the heuristic and for bounds.
+
+Variables that a constraint defines in terms of binaries are substituted: the objective variable that a
+file reader adds, named products, slacks. A *form* is a row over the columns [x, products in P, 1].
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix
+from scip_cmplin._core.multiply import LinearRows
+from scip_cmplin._core.problem import Problem
+
+# Enough for an objective variable over named products over slacks.
+SUBSTITUTION_DEPTH = 3
+
+
+@dataclass(frozen=True)
+class BinaryProgram:
+    """Minimize constant + cost @ [x, products] over the free binaries. It relaxes the problem."""
+
+    problem: Problem
+    free: Ints
+    cost: Floats
+    constant: float
+    constraints: LinearRows
+    forms: Matrix  # each of the problem's variables as a form
+    defines_all: bool  # the free binaries decide every variable
+
+    @property
+    def product_cost(self) -> Floats:
+        return self.cost[self.problem.width :]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing was left out, so that this is the model itself."""
+        return self.defines_all and self.problem.complete and not self.problem.has_rest.any()
+
+    def _columns(self, point: Floats) -> Floats:
+        x = np.zeros(self.problem.width)
+        x[self.free] = point
+        first, second = arrays.factors_of(self.problem.products, self.problem.width)
+        return np.concatenate([x, x[first] * x[second], [1.0]])
+
+    def expand(self, point: Floats) -> Floats:
+        """The values of all of the problem's variables."""
+        variables = self.problem.variables
+        values: Floats = np.clip(self.forms @ self._columns(point), variables.lower, variables.upper)
+        return values
+
+
+def binary_program(problem: Problem) -> BinaryProgram | None:
+    """The program, or None if the objective depends on a variable that the binaries do not decide."""
+    variables, width = problem.variables, problem.width
+    size = width + len(problem.products) + 1
+    is_open = ~problem.has_rest & ~problem.superseded
+    is_equation = problem.lhs == problem.rhs
+    names_product = is_open & is_equation & problem.has_products
+    is_free = variables.binary.copy()
+    is_free[_sole_unknowns(problem, ~problem.is_factor, names_product)[1]] = False
+    resting = _resting_values(problem)
+    is_constant = ~is_free & np.isfinite(resting)
+    free, constant = np.flatnonzero(is_free), np.flatnonzero(is_constant)
+    forms = arrays.matrix_of(free, free, 1.0, (width, size))
+    forms += arrays.matrix_of(constant, np.full(len(constant), size - 1), resting[constant], (width, size))
+    is_known, by_equation = is_free | is_constant, np.zeros(width, dtype=bool)
+    products = arrays.beside([_empty(problem, width), problem.quadratic, _empty(problem, 1)])
+
+    for _ in range(SUBSTITUTION_DEPTH):
+        row, variable, coefficient = _sole_unknowns(problem, ~is_known, is_open)
+        side = np.where(np.isfinite(problem.rhs[row]), problem.rhs[row], problem.lhs[row])
+        fits = is_equation[row] | is_pushed_against(problem, row, variable, coefficient)
+        chosen = np.flatnonzero(fits)[np.unique(variable[fits], return_index=True)[1]]
+        if not len(chosen):
+            break
+        row, variable, coefficient, side = row[chosen], variable[chosen], coefficient[chosen], side[chosen]
+        position = np.arange(len(row))
+        sides = arrays.matrix_of(position, np.full(len(row), size - 1), side, (len(row), size))
+        solve = arrays.matrix_of(variable, position, 1 / coefficient, (width, len(row)))
+        forms += solve @ (sides - problem.linear[row] @ forms - products[row])
+        is_known[variable], is_open[row], by_equation[variable] = True, False, is_equation[row]
+
+    if variables.cost[~is_known].any():
+        return None
+    kept = np.flatnonzero(is_open & (arrays.row_sums(problem.linear, ~is_known[problem.linear.indices]) == 0))
+    defined = np.flatnonzero(by_equation)
+    least, greatest = _form_range(problem, forms[defined])
+    bounded = defined[(least < variables.lower[defined]) | (greatest > variables.upper[defined])]
+    rows = arrays.stack([problem.linear[kept] @ forms + products[kept], forms[bounded]])
+    shift = rows[:, [size - 1]].toarray().ravel()
+    objective = variables.cost @ forms
+    constraints = LinearRows(
+        rows[:, : size - 1],
+        np.concatenate([problem.lhs[kept], variables.lower[bounded]]) - shift,
+        np.concatenate([problem.rhs[kept], variables.upper[bounded]]) - shift,
+    )
+    return BinaryProgram(
+        problem, free, objective[:-1], objective[-1], constraints, forms, bool(is_known.all())
+    )
+
+
+def is_pushed_against(problem: Problem, row: Ints, variable: Ints, coefficient: Floats) -> Mask:
+    """Whether a one-sided row is the only constraint on the variable, and holds it against its cost."""
+    variables = problem.variables
+    has_rhs, has_lhs = np.isfinite(problem.rhs[row]), np.isfinite(problem.lhs[row])
+    pressure = -variables.cost[variable] * coefficient * np.where(has_rhs, 1, -1)
+    is_alone = variables.down_locks[variable] + variables.up_locks[variable] == 1
+    return np.asarray((has_rhs != has_lhs) & is_alone & (pressure > 0))
+
+
+def _empty(problem: Problem, columns: int) -> Matrix:
+    return arrays.matrix_of([], [], [], (len(problem.lhs), columns))
+
+
+def _resting_values(problem: Problem) -> Floats:
+    """The value of each variable that is fixed or in no constraint, and NaN for the others."""
+    variables = problem.variables
+    best = np.where(variables.cost > 0, variables.lower, variables.upper)
+    best = np.where(variables.cost == 0, np.clip(0, variables.lower, variables.upper), best)
+    rests = (variables.lower == variables.upper) | (variables.down_locks + variables.up_locks == 0)
+    return np.where(rests, best, np.nan)
+
+
+def _sole_unknowns(problem: Problem, is_unknown: Mask, among: Mask) -> tuple[Ints, Ints, Floats]:
+    """Row, variable and coefficient, for the marked rows that have exactly one unknown variable."""
+    unknown = arrays.keep_entries(problem.linear, is_unknown[problem.linear.indices])
+    rows = np.flatnonzero(among & (arrays.lengths(unknown) == 1))
+    return rows, unknown.indices[unknown.indptr[rows]].astype(np.int64), unknown.data[unknown.indptr[rows]]
+
+
+def _form_range(problem: Problem, forms: Matrix) -> tuple[Floats, Floats]:
+    """Bounds on each form, which are tight for a product of two literals."""
+    width, size = problem.width, forms.shape[1]
+    least, greatest = arrays.activity_range(forms, np.eye(1, size, size - 1)[0], np.ones(size))
+    linear, quadratic = forms[:, :width], forms[:, width:-1]
+    single = np.flatnonzero(arrays.lengths(quadratic) == 1)
+    if len(single):
+        entry = quadratic.indptr[single]
+        factors = arrays.factors_of(problem.products[quadratic.indices[entry]], width)
+        a, b = (np.asarray(linear[single, factor]).ravel() for factor in factors)
+        corners = (
+            np.array([0 * a, a, b, a + b + quadratic.data[entry]]) + forms[single][:, [size - 1]].toarray().T
+        )
+        is_pure = arrays.lengths(linear)[single] == (a != 0).astype(int) + (b != 0)
+        least[single[is_pure]] = corners.min(axis=0)[is_pure]
+        greatest[single[is_pure]] = corners.max(axis=0)[is_pure]
+    return least, greatest

@@ -1,0 +1,55 @@
+"""Which row is multiplied by what. A multiplication of row k by variable j has the key j * len(rows) + k."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Ints, Mask
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.structure import Structure
+
+
+@dataclass(frozen=True)
+class Selection:
+    products: Ints  # Q: the demanded and the induced products, sorted
+    plus: Ints  # the multiplications by x_j (B^E and B^I+), sorted
+    minus: Ints  # the multiplications by 1 - x_j (B^I-), sorted
+    standard: Mask  # the products in Q that rely on the standard inequalities
+    method: str | None = None
+    minimal: bool = False  # proven to be an optimum of the paper's selection problem
+
+    @property
+    def multiplications(self) -> int:
+        return len(self.plus) + len(self.minus)
+
+
+def terms(structure: Structure, multiplications: Ints, budget: Budget) -> tuple[Ints, Ints, Ints]:
+    """For each term of the multiplied rows: its multiplication's position, i and j."""
+    rows = structure.rows
+    multiplier, row = arrays.factors_of(multiplications, len(rows))
+    budget.check_nonzeros(rows.sizes[row].sum())
+    owner, entry = arrays.spans(rows.matrix.indptr[row], rows.sizes[row])
+    return owner, rows.matrix.indices[entry].astype(np.int64), multiplier[owner]
+
+
+def induced(structure: Structure, multiplications: Ints, budget: Budget) -> tuple[Ints, Ints]:
+    """For each term that needs a product variable: its multiplication's position, and the product."""
+    owner, member, multiplier = terms(structure, multiplications, budget)
+    keys = arrays.product_keys(member, multiplier, structure.width)
+    needs_variable = (member != multiplier) & ~arrays.contains(structure.zeros, keys)
+    return owner[needs_variable], keys[needs_variable]
+
+
+def selection_of(
+    structure: Structure, plus: Ints, minus: Ints, budget: Budget, method: str, minimal: bool = False
+) -> Selection:
+    """Complete the multiplications to a selection."""
+    _, keys = induced(structure, arrays.distinct(np.concatenate([plus, minus])), budget)
+    products = arrays.distinct(np.concatenate([structure.products, keys]))
+    budget.check_products(len(products))
+    # A complemented factor's product is linear in y and keeps its sign only by a standard inequality.
+    standard = ~structure.both_in(structure.in_positive_row, products)
+    return Selection(products, arrays.distinct(plus), arrays.distinct(minus), standard, method, minimal)

@@ -1,0 +1,85 @@
+"""The selectors' input: the demanded products, the usable rows and the products known to be zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from scipy import sparse
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Ints, Mask, Matrix
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.cliques import merge_conflicts
+from scip_cmplin._core.named import find_named_products
+from scip_cmplin._core.problem import Problem
+from scip_cmplin._core.rows import Rows, binary_rows, usable_rows
+from scip_cmplin._core.zeros import zero_products, zero_variables
+
+
+@dataclass(frozen=True)
+class Structure:
+    products: Ints  # P, without those known to be zero
+    rows: Rows
+    zeros: Ints
+
+    @property
+    def width(self) -> int:
+        return int(self.rows.matrix.shape[1])
+
+    @cached_property
+    def free_pairs(self) -> Matrix:
+        """The pairs that need no variable: squares and zeros."""
+        return arrays.symmetric(self.zeros, self.width) + sparse.eye_array(self.width, format="csr")
+
+    @cached_property
+    def in_any_row(self) -> Mask:
+        return self.rows.covers()
+
+    @cached_property
+    def in_positive_row(self) -> Mask:
+        return self.rows.covers(~self.rows.is_signed)
+
+    @cached_property
+    def candidates(self) -> Matrix:
+        """For each variable, the rows that may cover it: the positive ones, or else the signed ones."""
+        row, column, _ = arrays.entries(self.rows.matrix)
+        keep = ~self.rows.is_signed[row] | ~self.in_positive_row[column]
+        return arrays.keep_entries(self.rows.support, keep).T.tocsr()
+
+    def row_of(self, multiplications: Ints) -> Ints:
+        return arrays.factors_of(multiplications, len(self.rows))[1]
+
+    def both_in(self, variables: Mask, products: Ints) -> Mask:
+        first, second = arrays.factors_of(products, self.width)
+        return variables[first] & variables[second]
+
+    def is_covered(self, products: Ints) -> Mask:
+        return self.both_in(self.in_any_row, products)
+
+
+def find_structure(
+    problem: Problem, budget: Budget, allowed: Mask | None = None, equations_only: bool = False
+) -> Structure:
+    """Gather the structure. Only `allowed` constraints are multiplied, but all of them can prove zeros."""
+    members = problem.variables.binary.copy()
+    # Multiplying the user's own product variables would only induce cubic terms.
+    members[find_named_products(problem).variable] = False
+    members |= problem.is_factor
+    rows = binary_rows(problem, members)
+    is_zero = zero_variables(rows, problem.tolerance)
+    rows = Rows(
+        arrays.keep_entries(rows.matrix, ~is_zero[rows.matrix.indices]),
+        rows.rhs,
+        rows.is_equation,
+        rows.source,
+    )
+    zeros = zero_products(rows, problem.tolerance, budget)
+    first, second = arrays.factors_of(problem.products, problem.width)
+    vanishes = is_zero[first] | is_zero[second] | arrays.contains(zeros, problem.products)
+    if allowed is not None:
+        rows = rows[allowed[rows.source]]
+    if equations_only:
+        rows = rows[rows.is_equation]
+    rows = merge_conflicts(usable_rows(rows, problem.tolerance), budget)
+    return Structure(problem.products[~vanishes], rows, zeros)

@@ -1,0 +1,69 @@
+"""The user's options, checked once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from pyscipopt.scip import Constraint
+
+from scip_cmplin._core.budget import MAX_NONZEROS, MAX_PRODUCTS
+from scip_cmplin._core.mip import WEIGHT_NAMES
+
+FORMULATIONS = ("auto", "compact", "strong", "full", "standard")
+SELECTIONS = ("auto", "greedy", "mip")
+ROW_KINDS = ("all", "equations")
+
+
+@dataclass(frozen=True)
+class Options:
+    formulation: str = "auto"
+    selection: str = "auto"
+    rows: str | tuple[Constraint, ...] = "all"
+    weights: dict[str, float] = field(default_factory=dict)
+    max_products: int = MAX_PRODUCTS
+    max_nonzeros: int = MAX_NONZEROS
+    tune: bool = True
+    heuristic: bool = True
+
+    def __post_init__(self) -> None:
+        _check_choice("formulation", self.formulation, FORMULATIONS)
+        _check_choice("selection", self.selection, SELECTIONS)
+        object.__setattr__(self, "rows", _checked_rows(self.rows))
+        object.__setattr__(self, "weights", _checked_weights(self.weights))
+        for name in ("max_products", "max_nonzeros"):
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+                raise ValueError(f"{name} must be a positive integer, not {value!r}")
+        for name in ("tune", "heuristic"):
+            _check_choice(name, getattr(self, name), (True, False))
+
+
+def _check_choice(name: str, value: object, valid: tuple[object, ...]) -> None:
+    if value not in valid:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, valid))}, not {value!r}")
+
+
+def _checked_rows(rows: Any) -> str | tuple[Constraint, ...]:
+    if isinstance(rows, str) and rows in ROW_KINDS:
+        return rows
+    if isinstance(rows, Constraint):
+        return (rows,)
+    if isinstance(rows, Iterable) and not isinstance(rows, str):
+        given = tuple(getattr(rows, "flat", rows))  # addMatrixCons returns an array
+        if all(isinstance(row, Constraint) for row in given):
+            return given
+    raise ValueError(f"rows must be 'all', 'equations' or constraints of the model, not {rows!r}")
+
+
+def _checked_weights(weights: Any) -> dict[str, float]:
+    if not isinstance(weights, Mapping):
+        raise ValueError(f"weights must be a dict with keys among {', '.join(WEIGHT_NAMES)}, not {weights!r}")
+    for name, weight in weights.items():
+        _check_choice("a key of weights", name, WEIGHT_NAMES)
+        if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
+            raise ValueError(f"the weight {name!r} must be a finite number of at least 0, not {weight!r}")
+    return {name: float(weight) for name, weight in weights.items()}

@@ -1,0 +1,75 @@
+"""From a problem and the options to the whole change, without touching the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scip_cmplin._core import formulations
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.build import Linearization, build
+from scip_cmplin._core.problem import Problem
+from scip_cmplin._core.selection import Selection
+from scip_cmplin._core.structure import Structure, find_structure
+from scip_cmplin._errors import Declined
+from scip_cmplin._options import Options
+from scip_cmplin._report import Report
+from scip_cmplin._scip.read import Reading
+from scip_cmplin._scip.rows import allowed_constraints
+
+
+@dataclass(frozen=True)
+class Plan:
+    formulation: str
+    reason: str
+    linearization: Linearization
+
+
+def make_plan(reading: Reading, options: Options, budget: Budget) -> Plan:
+    """Choose, verify and build a linearization, or raise Declined with the reason."""
+    problem = reading.problem
+    if not len(problem.products):
+        raise Declined("the model has no products of binary variables")
+    budget.check_products(len(problem.products))
+    structure = structure_of(reading, options, budget)
+    if options.formulation != "standard" and len(structure.products):
+        if not structure.is_covered(structure.products).any():
+            raise Declined("no usable row covers a product")
+    formulation, reason = options.formulation, "the formulation was requested"
+    if formulation == "auto":
+        formulation, reason = "strong", "the rows cover the products"
+    selection = select(structure, formulation, options, budget)
+    return Plan(formulation, reason, build(problem, structure, selection))
+
+
+def structure_of(reading: Reading, options: Options, budget: Budget) -> Structure:
+    allowed = None if isinstance(options.rows, str) else allowed_constraints(reading, options.rows)
+    return find_structure(reading.problem, budget, allowed, equations_only=options.rows == "equations")
+
+
+def select(structure: Structure, formulation: str, options: Options, budget: Budget) -> Selection:
+    """The selection of one named formulation. Raises OverBudget, a kind of Declined."""
+    if formulation == "standard":
+        selection = formulations.standard(structure)
+    elif formulation == "full":
+        selection = formulations.full(structure, budget)
+    else:
+        selection = formulations.compact(structure, options.selection, options.weights, budget)
+        if formulation == "strong":
+            selection = formulations.strong(structure, selection, budget)
+    budget.check_nonzeros(formulations.nonzeros(structure, selection))
+    return selection
+
+
+def report_of(problem: Problem, plan: Plan) -> Report:
+    linearization = plan.linearization
+    return Report(
+        applied=True,
+        reason=plan.reason,
+        formulation=plan.formulation,
+        selection=linearization.selection.method,
+        minimal=linearization.selection.minimal,
+        products=len(problem.products),
+        variables=len(linearization.new_products),
+        rows=len(linearization.rows),
+        standard_rows=3 * len(problem.products),
+    )
