@@ -286,6 +286,6 @@ def test_a_new_problem_forgets_the_objective(model, x, free):
     if free:
         model.freeProb()
     model.createProbBasic()
-    u, v = model.addVar(vtype="B"), model.addVar(vtype="B")
-    model.setObjective(-3 * u * v)
-    assert optimum(model) == -3
+    assert not any(model.getObjective().terms.values())
+    model.setObjective(3)
+    assert (model.getNVars(), model.getObjoffset()) == (0, 3)
