@@ -146,7 +146,7 @@ def _name(stem, key):
 
 
 FILES = {
-    "qap15.lp": lambda: tree_qap(15, seed=1),
+    "qap15.lp": lambda: tree_qap(15, seed=3),
     "qtsp9.lp": lambda: whole_qtsp(9, seed=1),
     "semi-assignment12x4.lp": lambda: semi_assignment(12, 4, seed=1),
     "knapsack20.lp": lambda: quadratic_knapsack(20, seed=1),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import generate
-from package.tours import best_tour_cost
+from package.costs import best_tour_cost, transport
 
 
 def optimum(instance):
@@ -15,10 +15,6 @@ def optimum(instance):
     instance.model.optimize()
     assert instance.model.getStatus() == "optimal"
     return pytest.approx(instance.model.getObjVal())
-
-
-def transport(flow, distance, places):
-    return (flow * distance[np.ix_(places, places)]).sum() / 2
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,12 @@
-"""The quadratic TSP by enumeration."""
+"""The generated problems' costs, worked out without a model."""
 
 from itertools import permutations
+
+import numpy as np
+
+
+def transport(flow, distance, places):
+    return (flow * distance[np.ix_(places, places)]).sum() / 2
 
 
 def tour_cost(cost, tour):
