@@ -16,7 +16,8 @@ import pyscipopt
 from pyscipopt import SCIP_SOLORIGIN, SCIP_STAGE, Expr
 from pyscipopt.scip import Constraint, Solution, Term, Variable
 
-from ._polynomial import as_polynomial
+from scip_cmplin._polynomial import as_polynomial
+from scip_cmplin._presolver import CompactLinPresol
 
 _VARIABLE_NAME = "quadobjvar"
 _EQUATION_NAME = "quadobj"
@@ -48,8 +49,6 @@ class Model(pyscipopt.Model):
         timing: Any = None,
     ) -> None:
         """Include a presolver. A `CompactLinPresol` needs no further argument; others need PySCIPOpt's."""
-        from ._presolver import CompactLinPresol
-
         settings = {
             "name": name,
             "desc": desc,
@@ -87,7 +86,7 @@ class Model(pyscipopt.Model):
 
     def getObjective(self) -> Expr:
         """The objective in the user's variables. As in PySCIPOpt, its constant is in `getObjoffset()`."""
-        objective = super().getObjective()
+        objective: Expr = super().getObjective()
         if self._carrier is not None:
             objective.terms.pop(Term(self._carrier.variable), None)
             objective += self._objective_products()

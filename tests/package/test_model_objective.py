@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import exp, quicksum
 from pyscipopt.scip import buildGenExprObj
 
-from scip_cmplin._model import Model
+from scip_cmplin import Model
 
 POINTS = [point for point in product((0, 1), repeat=4) if sum(point) == 2]
 START = (1, 1, 0, 0)
