@@ -21,7 +21,7 @@ __all__: list[str] = []
 
 
 class _Translator(_PyomoToScipVisitor):  # type: ignore[misc]
-    """Sums in place. Pyomo copies the sum for each term, which takes minutes on a dense objective."""
+    """Sums in place. Pyomo copies the sum for each term, which takes quadratic time."""
 
     def exitNode(self, node: Any, data: list[Any]) -> Any:
         if isinstance(node, SumExpression) and any(isinstance(term, Expr) for term in data):

@@ -1,10 +1,13 @@
 """Model.includePresol in its short and its long form."""
 
+from itertools import permutations, product
+
 import pyscipopt
 import pytest
 from pyscipopt import SCIP_PRESOLTIMING, SCIP_RESULT
 
 import generate
+from package.costs import transport
 from scip_cmplin import CompactLinPresol, Model
 
 SETTINGS = {"name": "mine", "desc": "my presolver", "priority": 9_600_000, "maxrounds": 3}
@@ -74,3 +77,22 @@ def test_a_start_solution_survives_the_plugin(create):
     model.optimize()
     identity = (instance.data["flow"] * instance.data["distance"]).sum() / 2
     assert pytest.approx(identity) in [model.getSolObjVal(solution) for solution in model.getSols()]
+
+
+def test_objectives_change_between_solves_with_the_plugin():
+    instance, presol = generate.qap(4, seed=1), CompactLinPresol("compact")
+    model, x = instance.model, instance.x
+    model.hideOutput()
+    model.includePresol(presol)
+    for seed, (sense, best) in enumerate([("minimize", min), ("maximize", max)] * 3):
+        data = generate.qap(4, seed, density=0.8).data
+        flow, distance = data["flow"], data["distance"]
+        pairs = product(permutations(range(4), 2), repeat=2)
+        terms = (flow[i, j] * distance[k, m] / 2 * x[i, k] * x[j, m] for (i, j), (k, m) in pairs)
+        model.setObjective(pyscipopt.quicksum(terms), sense)
+        model.optimize()
+        assert presol.report.applied
+        expected = best(transport(flow, distance, places) for places in permutations(range(4)))
+        assert model.getObjVal() == pytest.approx(expected)
+        assert model.checkSol(model.getBestSol(), original=True)
+        model.freeTransform()
