@@ -1,0 +1,1 @@
+"""Every file that the command reads or writes. Each failure is a `FileError` of one line."""

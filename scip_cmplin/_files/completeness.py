@@ -1,0 +1,133 @@
+"""Checks on the text of SCIP's formats, for the faults that SCIP's readers pass over in silence.
+
+They read any text as an empty model, take a truncated file for a smaller model, and allocate whatever a
+header claims.
+"""
+
+import re
+from collections.abc import Callable
+
+from scip_cmplin._files.error import ContentError
+from scip_cmplin._files.text import line_at, without_comments
+
+# Items may exist by default, without a word in the file, but not more than this many.
+_UNMENTIONED_ITEMS = 100_000
+_FLAGS = re.IGNORECASE | re.MULTILINE
+_LP_SECTION = re.compile(
+    r"(?<!\S)(?:(?P<objective>(?:min|max)(?:imize|imum)?)|subject\s+to|such\s+that|s\.t\.|st\.?|bounds?"
+    r"|gen(?:erals?)?|integers?|bin(?:ary|aries)?)(?=[\s+\-\[])(?!\s*:)",
+    re.IGNORECASE,
+)
+
+
+def check_claimed_size(claimed: float, what: str, file_size: int) -> None:
+    if claimed > file_size + _UNMENTIONED_ITEMS:
+        raise ContentError(f"the header claims {claimed:.12g} {what}, absurd for a file of {file_size} bytes")
+
+
+def check_nl_header(data: bytes) -> list[list[int]]:
+    """The counts in lines 2 to 10, which are text in a binary file too."""
+    lines = data.split(b"\n", 10)
+    if not re.match(rb"[gb][\d\s]", data):
+        raise ContentError("holds no model: an AMPL file starts with 'g' or 'b' and a digit")
+    counts = [[int(n) for n in re.findall(rb"\d{1,30}", line.partition(b"#")[0])] for line in lines[1:10]]
+    if len(lines) <= 10 or any(len(line) < 2 for line in counts):
+        raise ContentError("truncated or damaged: the header is not complete")
+    check_claimed_size(max(map(max, counts)), "items", len(data))
+    return counts
+
+
+def _check_lp(text: str) -> None:
+    text = without_comments(text, r"\\")
+    first = _LP_SECTION.search(text)
+    if first is None:
+        raise ContentError("holds no model: there is no Minimize, Maximize or Subject To section")
+    skipped = re.search(r"\S.*", text[: first.start()])
+    if skipped and not first["objective"]:
+        raise ContentError(
+            f"line {line_at(text, skipped.start())}: expected Minimize or Maximize, found '{skipped[0][:40]}'"
+        )
+    end = re.compile(r"(?<!\S)end(?!\S)(?!\s*:)", _FLAGS).search(text, first.end())
+    if end is None:
+        raise ContentError("truncated: there is no End line (add it if the model is complete)")
+    if re.search(r"^\s*end$", text[end.end() :], _FLAGS):
+        raise ContentError(
+            f"line {line_at(text, end.start())}: '{end[0]}' ends the model before its last End"
+        )
+
+
+def _framed_by(opening: str, opening_name: str, closing: str, closing_name: str) -> Callable[[str], None]:
+    def check(text: str) -> None:
+        if not re.search(opening, text, _FLAGS):
+            raise ContentError(f"holds no model: there is no {opening_name}")
+        if not re.search(closing, text, _FLAGS):
+            raise ContentError(f"truncated: there is no {closing_name}")
+
+    return check
+
+
+def _check_opb(text: str) -> None:
+    body = without_comments(text, r"^[ \t]*\*").rstrip()
+    if not re.search(r"=|(min|max|soft)\s*:", body):
+        raise ContentError("holds no model: there is no objective and no constraint")
+    if not body.endswith(";"):
+        raise ContentError("truncated: the last statement does not end with ';'")
+    claimed = re.search(r"#constraint=\s*(\d+)", text)
+    found = sum("=" in statement for statement in body.split(";"))
+    if claimed and float(claimed[1]) > found:
+        raise ContentError(f"truncated: the header claims {claimed[1]} constraints, the file holds {found}")
+    for count in re.findall(r"#variable=\s*(\d+)", text):
+        check_claimed_size(float(count), "variables", len(text))
+
+
+def _check_cnf(text: str) -> None:
+    header = re.search(r"^p\s+cnf\s+(\d+)\s+(\d+)", text, re.MULTILINE)
+    if header is None:
+        raise ContentError("holds no model: there is no 'p cnf' line")
+    check_claimed_size(float(header[1]), "variables", len(text))
+    found = without_comments(text[header.end() :], "^c").split().count("0")
+    if float(header[2]) > found:
+        raise ContentError(f"truncated: the header claims {header[2]} clauses, the file holds {found}")
+
+
+def _check_osil(text: str) -> None:
+    _framed_by("<osil", "<osil> element", "</osil>", "closing </osil>")(text)
+    for count in re.findall(r"""(?:numberOf\w+|mult)\s*=\s*["']\s*(\d+)""", text):
+        check_claimed_size(float(count), "items", len(text))
+
+
+def _check_fzn(text: str) -> None:
+    text = without_comments(text, "%")
+    _framed_by(r"\bvar\b", "variable", r"\bsolve\b[^;]*;", "solve item")(text)
+    for count in re.findall(r"array\s*\[\s*1\s*\.\.\s*(\d+)", text):
+        check_claimed_size(float(count), "array entries", len(text))
+
+
+def _check_nl(text: str) -> None:
+    counts = check_nl_header(text.encode())
+    # The linear parts of the constraints (J) and of the objective (G) come last.
+    for segment, claimed in zip("JG", counts[6], strict=False):
+        blocks = re.findall(rf"^{segment}\d.*\n((?:\d+[ \t]+\S.*\n)*)", text, re.MULTILINE)
+        found = sum(block.count("\n") for block in blocks)
+        if found < claimed:
+            raise ContentError(f"truncated: the header claims {claimed} {segment} entries, there are {found}")
+
+
+_check_mps = _framed_by(r"^\s*ROWS\b", "ROWS section", r"^\s*ENDATA\b", "ENDATA line")
+
+CHECKS: dict[str, Callable[[str], None]] = {
+    "cip": _framed_by(r"^\s*VARIABLES\b", "VARIABLES section", r"^\s*END$", "END line"),
+    "cnf": _check_cnf,
+    "cor": _check_mps,
+    "fzn": _check_fzn,
+    "lp": _check_lp,
+    "mps": _check_mps,
+    "nl": _check_nl,
+    "opb": _check_opb,
+    "osil": _check_osil,
+    "pip": _check_lp,
+    "rlp": _check_lp,
+    "sto": _framed_by(r"^STOCH\b", "STOCH line", r"^ENDATA\b", "ENDATA line"),
+    "tim": _framed_by(r"^TIME\b", "TIME line", r"^ENDATA\b", "ENDATA line"),
+    "wbo": _check_opb,
+}

@@ -1,0 +1,54 @@
+"""Catch what SCIP's C code prints. `hideOutput` misses its errors, and `sys.stdout` misses everything."""
+
+import ctypes
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from scip_cmplin._files.error import ContentError
+
+STDOUT, STDERR = 1, 2
+_ERROR_LINE = re.compile(r"\[\S+:\d+\] ERROR: *(.+)")
+
+
+@contextmanager
+def redirected(descriptor: int, target: int) -> Iterator[None]:
+    """Send all that is written to one file descriptor to another."""
+    _flush()
+    saved = os.dup(descriptor)
+    os.dup2(target, descriptor)
+    try:
+        yield
+    finally:
+        _flush()
+        os.dup2(saved, descriptor)
+        os.close(saved)
+
+
+def run_silently(call: Callable[[], object]) -> list[str]:
+    """Run a call into SCIP and return its warnings. Its first error becomes a `ContentError`."""
+    failure = None
+    with tempfile.TemporaryFile() as log:
+        with redirected(STDOUT, log.fileno()), redirected(STDERR, log.fileno()):
+            try:
+                call()
+            except Exception as error:  # PySCIPOpt raises a bare Exception for most return codes.
+                failure = error
+        log.seek(0)
+        lines = [line.strip() for line in log.read().decode(errors="replace").splitlines()]
+    errors = [found[1] for line in lines if (found := _ERROR_LINE.search(line))]
+    warnings = [line.removeprefix("WARNING: ") for line in lines if line.upper().startswith("WARNING")]
+    # Some readers print an error, skip the line and report success.
+    if failure or errors:
+        causes = [error for error in errors if not error.startswith("Error <")]
+        raise ContentError(" ".join(next(iter(causes + warnings), str(failure)).split()))
+    return warnings
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -1,0 +1,88 @@
+"""The formats that SCIP reads itself. It only ever sees a clean, checked copy under a plain name."""
+
+import re
+import tempfile
+from pathlib import Path
+
+from scip_cmplin._files.completeness import CHECKS, check_nl_header
+from scip_cmplin._files.error import ContentError, blaming
+from scip_cmplin._files.instance import Instance
+from scip_cmplin._files.native_output import run_silently
+from scip_cmplin._files.text import decode, format_of, name_of, read_bytes, read_text, without_gz
+from scip_cmplin._model import Model
+
+SCIP_FORMATS = (
+    "lp",
+    "mps",
+    "cip",
+    "opb",
+    "wbo",
+    "pip",
+    "osil",
+    "nl",
+    "rlp",
+    "cnf",
+    "fzn",
+    "cor",
+    "smps",
+    "zpl",
+)
+_SMPS_PARTS = ("cor", "tim", "sto")
+# These readers fail on a blank line. A comment, where there is one, keeps the line numbers of errors.
+_INSTEAD_OF_BLANK_LINES = {"cip": "#\n", "cnf": "c\n", "nl": ""}
+_NL_NAME_FILES = (".col", ".row")
+
+
+def read_scip_format(path: Path) -> Instance:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = _clean_copy(path, Path(folder))
+        model = Model()
+        try:
+            warnings = run_silently(lambda: model.readProblem(str(copy)))
+        except ContentError as error:
+            cause = str(error).replace(str(copy), path.name)
+            raise ContentError(f"SCIP cannot read it as .{format_of(path)}: {cause}") from None
+    if model.getNVars() == 0:
+        raise ContentError("holds no model: there are no variables")
+    model.setProbName(name_of(path))
+    return Instance(model, tuple(warnings))
+
+
+def _clean_copy(path: Path, folder: Path) -> Path:
+    extension = format_of(path)
+    copy = folder / f"model.{extension}"
+    data = read_bytes(path)
+    if extension == "nl":
+        _copy_nl_names(path, copy)
+        if data.startswith(b"b"):
+            check_nl_header(data)
+            copy.write_bytes(data)
+            return copy
+    text = decode(data)
+    if extension in _INSTEAD_OF_BLANK_LINES:
+        text = re.sub(r"^\n", _INSTEAD_OF_BLANK_LINES[extension], text, flags=re.MULTILINE)
+    if extension == "smps":
+        text = _copy_smps_parts(text, path, folder)
+    if extension in CHECKS:
+        CHECKS[extension](text)
+    copy.write_bytes(text.encode())
+    return copy
+
+
+def _copy_nl_names(path: Path, copy: Path) -> None:
+    for suffix in _NL_NAME_FILES:
+        names = without_gz(path).with_suffix(suffix)
+        if names.is_file() and names.stat().st_size:
+            with blaming(names):
+                copy.with_suffix(suffix).write_bytes(read_text(names).encode())
+
+
+def _copy_smps_parts(listing: str, path: Path, folder: Path) -> str:
+    parts = [path.parent / line.strip() for line in listing.split("\n") if line]
+    if sorted(map(format_of, parts)) != sorted(_SMPS_PARTS):
+        raise ContentError("holds no model: it must list one .cor, one .tim and one .sto file")
+    copies = []
+    for part in parts:
+        with blaming(part):
+            copies.append(_clean_copy(part, folder).name)
+    return "\n".join(copies) + "\n"

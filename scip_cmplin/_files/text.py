@@ -1,0 +1,99 @@
+"""From a file as people save it to clean text: the one place that unpacks and decodes."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from scip_cmplin._files.error import ContentError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+# What editors and word processors leave behind. SCIP would take each for a part of a name.
+_LOOKALIKES = {
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),
+    **dict.fromkeys("\u00a0\u2009\u202f\f\v", " "),
+    "\u2212": "-",
+    "\r\r\n": "\n",
+    "\r\n": "\n",
+    "\r": "\n",
+}
+
+
+def without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def format_of(path: Path) -> str:
+    """The extension in lower case, without the dot and without `.gz`."""
+    return without_gz(path).suffix.lower().lstrip(".")
+
+
+def name_of(path: Path) -> str:
+    """The file's name without its extensions, safe to print whatever its bytes."""
+    return without_gz(path).stem.encode(errors="replace").decode()
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content. Gzip is known by its first bytes, since browsers unpack without renaming."""
+    data = path.read_bytes()
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.decompress(data)
+        except (EOFError, OSError, zlib.error):
+            raise ContentError("the gzip data is truncated or damaged") from None
+    for magic, archive in _ARCHIVES.items():
+        if data.startswith(magic):
+            raise ContentError(f"this is a {archive} archive; unpack it first (only gzip is read directly)")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with Unix line ends, no blanks at the ends of lines, and a last line end."""
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise ContentError(f"the {encoding.upper()} text is truncated or damaged") from None
+        # A legacy code page. Numbers and keywords are ASCII in all of them, so the model is the same.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    if "\0" in text:
+        raise ContentError("the file holds binary data, not text")
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    if not text.strip():
+        raise ContentError("the file is empty")
+    return "\n".join(line.rstrip() for line in text.rstrip().split("\n")) + "\n"
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def without_comments(text: str, comment: str) -> str:
+    """Drop each match of the pattern `comment` and the rest of its line. Line numbers stay."""
+    return re.sub(f"(?:{comment}).*", "", text, flags=re.MULTILINE)
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: in mostly ASCII text every other byte is zero.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) == 0:
+        return "utf-16-be" if even else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,61 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from scip_cmplin._bench.answer import solution_from
+from scip_cmplin._files.error import ContentError
+from scip_cmplin._files.qaplib import permutation_of, read_permutation, read_qaplib
+from scip_cmplin._files.read import read_instance
+from scip_cmplin._files.solutions import read_solution
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+matrices = st.integers(1, 4).flatmap(
+    lambda n: arrays(int, (2, n, n), elements=st.integers(-9, 9), fill=st.nothing())
+)
+
+
+def value_of(model, values):
+    solution = solution_from(model, values)
+    assert model.checkSol(solution, original=True)
+    return model.getSolObjVal(solution)
+
+
+@seeded
+@given(matrices, st.randoms(use_true_random=False))
+def test_each_permutation_has_its_cost_however_the_rows_are_wrapped(pair, random):
+    size = pair.shape[1]
+    text = "".join(f"{n}{random.choice([' ', chr(9), chr(10), chr(10) * 2])}" for n in [size, *pair.ravel()])
+    model = read_qaplib(text).model
+    for order in permutations(range(size)):
+        locations = [k + 1 for k in order]
+        values = read_permutation(f"{size} 0 {' '.join(map(str, locations))}", size)
+        assert value_of(model, values) == (pair[0] * pair[1][np.ix_(order, order)]).sum()
+        assert permutation_of(values, size) == locations
+
+
+@seeded
+@given(matrices, st.data())
+def test_a_lost_or_spoilt_number_is_refused(pair, data):
+    words = [str(n) for n in [pair.shape[1], *pair.ravel()]]
+    position = data.draw(st.integers(1, len(words) - 1))
+    words[position] = data.draw(
+        st.sampled_from(["", "1 1", "x", "nan", "inf", "1e99", "1_0", "1,5", "--1", "٣"])
+    )
+    with pytest.raises(ContentError):
+        read_qaplib(" ".join(words))
+
+
+@pytest.mark.parametrize("text", ["3 0 1 1 2", "2 0 1 2", "3 0 1 2", "3 0 1 2 4", "3 0 1 2 3 1", "3 0 0 1 3"])
+def test_a_wrong_permutation_is_refused(text):
+    with pytest.raises(ContentError):
+        read_permutation(text, 3)
+
+
+def test_the_published_solution_of_an_asymmetric_instance(shared):
+    folder = shared / "instances" / "formats"
+    instance = read_instance(folder / "bur26a.dat")
+    assert value_of(instance.model, read_solution(folder / "bur26a.sln", instance)) == 5426670
