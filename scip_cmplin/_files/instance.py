@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from scip_cmplin._model import Model
 
-# SCIP's readers and `Model.setObjective` both move a quadratic objective into a row on this variable.
-OBJECTIVE_VARIABLE = "quadobjvar"
+# SCIP's readers and `Model.setObjective` both move a quadratic objective into a row on a variable.
+OBJECTIVE_ROW, OBJECTIVE_VARIABLE = "quadobj", "quadobjvar"
 
 
 @dataclass(frozen=True)

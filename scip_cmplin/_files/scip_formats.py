@@ -28,8 +28,7 @@ SCIP_FORMATS = (
     "zpl",
 )
 _SMPS_PARTS = ("cor", "tim", "sto")
-# These readers fail on a blank line. A comment, where there is one, keeps the line numbers of errors.
-_INSTEAD_OF_BLANK_LINES = {"cip": "#\n", "cnf": "c\n", "nl": ""}
+_FAILS_ON_BLANK_LINES = ("cip", "cnf", "nl")
 _NL_NAME_FILES = (".col", ".row")
 
 
@@ -59,8 +58,8 @@ def _clean_copy(path: Path, folder: Path) -> Path:
             copy.write_bytes(data)
             return copy
     text = decode(data)
-    if extension in _INSTEAD_OF_BLANK_LINES:
-        text = re.sub(r"^\n", _INSTEAD_OF_BLANK_LINES[extension], text, flags=re.MULTILINE)
+    if extension in _FAILS_ON_BLANK_LINES:
+        text = re.sub(r"\n+", "\n", text.lstrip("\n"))
     if extension == "smps":
         text = _copy_smps_parts(text, path, folder)
     if extension in CHECKS:

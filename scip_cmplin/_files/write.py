@@ -27,13 +27,17 @@ def check_model_format(path: Path) -> None:
         raise FileError(path, f"the name must end in one of .{' .'.join(_NAMES)}, with or without .gz")
 
 
-def write_model(model: pyscipopt.Model, path: Path) -> None:
+def write_model(model: pyscipopt.Model, path: Path, numbered: bool = False) -> None:
+    """With `numbered`, variables are named x0, x1, ... and constraints c0, c1, ..., in the model's order."""
     check_model_format(path)
     with writing(path) as draft:
-        _check_names(model, format_of(path))
+        if not numbered:
+            _check_names(model, format_of(path))
         model.hideOutput(False)  # or SCIP keeps its warnings to itself
         try:
-            warnings = run_silently(lambda: model.writeProblem(str(draft), verbose=False))
+            warnings = run_silently(
+                lambda: model.writeProblem(str(draft), genericnames=numbered, verbose=False)
+            )
         finally:
             model.hideOutput()
         if warnings:

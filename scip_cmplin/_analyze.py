@@ -1,0 +1,117 @@
+"""What the plugin finds in a model and what each formulation would cost, without solving."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyscipopt
+from scipy.optimize import linprog
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.build import build
+from scip_cmplin._core.structure import Structure
+from scip_cmplin._errors import Declined
+from scip_cmplin._linearize import NotLinearizableError, linearized
+from scip_cmplin._linearize.obstacles import obstacles, text_of
+from scip_cmplin._options import FORMULATIONS, Options
+from scip_cmplin._plan import make_plan, report_of, select, structure_of
+from scip_cmplin._report import Report
+from scip_cmplin._scip.read import Reading, read
+
+_SMALLEST_FIRST = ("standard", *(name for name in FORMULATIONS if name not in ("auto", "standard")))
+_SHORTEST_SECONDS = 0.2
+_LINPROG_NOTES = {1: "the LP hit the time limit", 2: "the LP is infeasible", 3: "the LP is unbounded"}
+
+
+@dataclass(frozen=True)
+class Size:
+    """What one formulation adds. `note` says why a figure is missing."""
+
+    variables: int | None = None
+    rows: int | None = None
+    nonzeros: int | None = None
+    bound: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    variables: int
+    binaries: int
+    constraints: int
+    products: int
+    zero_products: int
+    equations: int
+    inequalities: int
+    uncovered: list[tuple[str, str]]
+    other_terms: list[str]
+    formulations: dict[str, Size]
+    auto: Report
+
+
+def analyze(model: pyscipopt.Model) -> Analysis:
+    """Raises Declined if the model cannot even be read within the default budget."""
+    budget, options = Budget(), Options()
+    reading = read(model, budget)
+    problem, structure = reading.problem, structure_of(reading, options, budget)
+    try:
+        auto = report_of(problem, make_plan(reading, options, budget))
+    except Declined as declined:
+        auto = Report(reason=str(declined), products=len(problem.products))
+    names = [text_of(reading.scip.varGetName(variable)) for variable in reading.columns.pointers]
+    first, second = arrays.factors_of(
+        structure.products[~structure.is_covered(structure.products)], len(names)
+    )
+    compared = _SMALLEST_FIRST if len(problem.products) else ()
+    return Analysis(
+        variables=problem.width,
+        binaries=int(problem.variables.binary.sum()),
+        constraints=model.getNConss(),
+        products=len(problem.products),
+        zero_products=len(problem.products) - len(structure.products),
+        equations=int(structure.rows.is_equation.sum()),
+        inequalities=int((~structure.rows.is_equation).sum()),
+        uncovered=[(names[i], names[j]) for i, j in zip(first.tolist(), second.tolist(), strict=True)],
+        other_terms=list(obstacles(reading)),
+        formulations={name: _size(reading, structure, name, budget) for name in compared},
+        auto=auto,
+    )
+
+
+def lp_bound(model: pyscipopt.Model, formulation: str, time_limit: float) -> tuple[float | None, str | None]:
+    """The value of a formulation's LP relaxation, or else why there is none."""
+    try:
+        program, _ = linearized(model, Options(formulation))
+    except NotLinearizableError:
+        return None, "no LP bound: other terms remain"
+    rows, sign = program.rows, -1.0 if program.maximize else 1.0
+    is_equation = rows.lhs == rows.rhs
+    equal, below, above = map(
+        np.flatnonzero,
+        (is_equation, ~is_equation & np.isfinite(rows.rhs), ~is_equation & np.isfinite(rows.lhs)),
+    )
+    # The simplex method needs minutes on the larger formulations, and the interior point method seconds.
+    result = linprog(
+        sign * program.cost,
+        A_ub=arrays.stack([rows.matrix[below], -rows.matrix[above]]),
+        b_ub=np.concatenate([rows.rhs[below], -rows.lhs[above]]),
+        A_eq=rows.matrix[equal],
+        b_eq=rows.rhs[equal],
+        bounds=np.column_stack([program.lower, program.upper]),
+        method="highs-ipm",
+        # HiGHS's interior point method runs without a limit if that is used up before it starts.
+        options={"time_limit": max(time_limit, _SHORTEST_SECONDS), "presolve": False},
+    )
+    if result.status:
+        return None, _LINPROG_NOTES.get(result.status, "the LP was not solved")
+    return float(sign * result.fun + program.constant), None
+
+
+def _size(reading: Reading, structure: Structure, formulation: str, budget: Budget) -> Size:
+    try:
+        linearization = build(reading.problem, structure, select(structure, formulation, Options(), budget))
+    except Declined as declined:
+        return Size(note=str(declined))
+    return Size(len(linearization.new_products), len(linearization.rows), int(linearization.rows.matrix.nnz))
