@@ -1,0 +1,1 @@
+"""Solvers side by side, for the `compare` command and scripts/benchmark.py."""

@@ -1,0 +1,66 @@
+"""One solve: what is asked, and what came of it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scip_cmplin._files.text import name_of
+
+SKIPPED = "skipped"  # the solver cannot take this model
+ERROR = "error"
+
+
+class Point(NamedTuple):
+    """The state of a solve at one time. None stands for no solution, or no finite bound."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
+@dataclass(frozen=True)
+class Job:
+    file: str
+    solver: str
+    seed: int
+    time_limit: float
+    formulation: str = "auto"
+
+    @property
+    def name(self) -> str:
+        return name_of(Path(self.file))
+
+    @property
+    def folder(self) -> str:
+        return Path(self.file).parent.name
+
+
+@dataclass(frozen=True)
+class Run:
+    job: Job
+    status: str  # in SCIP's words, or SKIPPED or ERROR
+    seconds: float = 0.0
+    objective: float | None = None
+    bound: float | None = None
+    maximize: bool = False
+    feasible: bool | None = None  # whether the solution holds in the model as read, with that objective
+    note: str = ""
+    report: dict[str, Any] | None = None
+    trace: list[Point] = field(default_factory=list)
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "infeasible", "unbounded", "inforunbd")
+
+    @property
+    def answered(self) -> bool:
+        return self.status not in (SKIPPED, ERROR)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Run":
+        fields = json.loads(text)
+        return cls(**fields | {"job": Job(**fields["job"]), "trace": [Point(*p) for p in fields["trace"]]})

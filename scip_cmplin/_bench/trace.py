@@ -1,0 +1,49 @@
+"""The best solution and the bound over time."""
+
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE
+
+from scip_cmplin._bench.run import Point
+from scip_cmplin._files.words import SCIP_INFINITY
+
+# A bound may move at every node. Keep a point for it only once the clock has grown by this factor.
+_SPACING = 1.02
+
+
+def finite(value: float | None) -> float | None:
+    return value if value is not None and abs(value) < SCIP_INFINITY else None
+
+
+class Trace:
+    def __init__(self) -> None:
+        self.points: list[Point] = []
+        self.latest = Point(0.0, None, None)
+
+    def record(self, seconds: float, objective: float | None, bound: float | None) -> None:
+        self.latest = point = Point(seconds, finite(objective), finite(bound))
+        last = self.points[-1] if self.points else Point(0.0, None, None)
+        moved = point.bound != last.bound and (last.bound is None or seconds >= _SPACING * last.seconds)
+        if moved or point.objective != last.objective:
+            self.points.append(point)
+
+    def follow(self, model: pyscipopt.Model) -> None:
+        model.includeEventhdlr(_Follower(self), "cmplin_trace", "records solutions and bounds over time")
+
+
+def state_of(model: pyscipopt.Model) -> Point:
+    # At the event of a new solution, SCIP's primal bound is still the old one.
+    objective = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
+    return Point(model.getSolvingTime(), finite(objective), finite(model.getDualbound()))
+
+
+class _Follower(pyscipopt.Eventhdlr):
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.GAPUPDATED, self)
+
+    def eventexec(self, event: Any) -> None:
+        self._trace.record(*state_of(self.model))

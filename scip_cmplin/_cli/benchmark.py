@@ -1,0 +1,85 @@
+"""The command behind scripts/benchmark.py."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from scip_cmplin._bench.judge import judge
+from scip_cmplin._bench.results_file import load_runs, save_runs
+from scip_cmplin._bench.run import ERROR, Run
+from scip_cmplin._bench.solvers import SOLVERS, installed_solvers
+from scip_cmplin._bench.summary import summarize
+from scip_cmplin._bench.values import read_values
+from scip_cmplin._cli import arguments, races
+from scip_cmplin._cli.exits import EXIT_HELP, CommandError, Exit, guarded
+from scip_cmplin._cli.printing import note
+from scip_cmplin._cli.tables import INSTANCE_LEGEND, instance_table, summary_table
+from scip_cmplin._files.output import check_output, write_text
+from scip_cmplin._files.read import model_files
+
+
+def main(command_line: Sequence[str] | None = None) -> int:
+    parser = arguments.Parser(
+        description="Run solvers side by side on folders of instances, and check every answer.",
+        epilog=EXIT_HELP,
+    )
+    add = parser.add_argument
+    add("folders", type=Path, nargs="+", metavar="FOLDER", help="a folder of instances, or a single one")
+    add(
+        "--values", type=Path, metavar="CSV", help="the best known values: columns name, best, proven_optimal"
+    )
+    add(
+        "--solvers",
+        type=races.solver_list,
+        default=installed_solvers(),
+        metavar="LIST",
+        help=f"some of {','.join(SOLVERS)} (default: all that are installed)",
+    )
+    add("--seeds", type=arguments.count, default=1, metavar="N", help="run with N random seeds (default: 1)")
+    add(
+        "--results",
+        type=Path,
+        metavar="JSONL",
+        help="keep each run here, and resume from the runs that it holds",
+    )
+    add("--rerun", type=races.solver_list, default=[], metavar="LIST", help="do not resume these solvers")
+    add("--markdown", type=Path, metavar="OUT", help="write the summary and a row for each instance")
+    races.add_arguments(parser)
+    options = parser.parse_args(command_line)
+    return guarded(parser.prog, lambda: _run(options))
+
+
+def _run(options: argparse.Namespace) -> Exit:
+    files = [file for folder in options.folders for file in model_files(folder)]
+    published = read_values(options.values) if options.values else {}
+    outputs = [path for path in (options.results, options.markdown, options.plot) if path]
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise CommandError(Exit.USAGE, "--results, --markdown and --plot must be different files")
+    for output in outputs:
+        check_output(output, [*files, options.values])
+    jobs = races.plan_jobs(options, files, options.solvers, options.seeds)
+    if options.values and (unlisted := sorted({job.name for job in jobs} - published.keys())):
+        note(f"warning: {options.values} has no value for {', '.join(unlisted)}")
+
+    saved = load_runs(options.results) if options.results else {}
+    runs = {job: run for job, run in saved.items() if run.status != ERROR and job.solver not in options.rerun}
+    pending = [job for job in jobs if job not in runs]
+    if len(pending) < len(jobs):
+        note(
+            f"resuming: {len(jobs) - len(pending)} of {len(jobs)} runs are in {options.results}",
+            options.quiet,
+        )
+
+    def keep(run: Run) -> None:
+        runs[run.job] = saved[run.job] = run
+        if options.results:
+            save_runs(options.results, saved)
+
+    complete = races.race(options, pending, keep) if pending else True
+    verdicts = judge([runs[job] for job in jobs if job in runs], published)
+    table = instance_table(verdicts)
+    if options.markdown and complete:
+        summary = summary_table(summarize(verdicts))
+        write_text(options.markdown, f"{summary.markdown()}\n{INSTANCE_LEGEND}\n\n{table.markdown()}")
+    return races.conclude(options, verdicts, table, complete)

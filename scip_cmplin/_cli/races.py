@@ -1,0 +1,109 @@
+"""What `compare` and the benchmark share: their arguments, their progress and their outcome."""
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from scip_cmplin._bench.judge import Verdict
+from scip_cmplin._bench.plot import check_plot, write_plot
+from scip_cmplin._bench.pool import run_jobs
+from scip_cmplin._bench.run import Job, Run
+from scip_cmplin._bench.solvers import MODULES, SOLVERS, installed_solvers
+from scip_cmplin._bench.summary import summarize
+from scip_cmplin._cli import arguments
+from scip_cmplin._cli.exits import CommandError, Exit
+from scip_cmplin._cli.printing import Table, note, read_with_notes, say, say_json
+from scip_cmplin._cli.tables import summary_table
+from scip_cmplin._files.output import check_output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    arguments.add_time_limit(parser, "each solve", default=30)
+    add("-j", "--jobs", type=arguments.count, default=1, metavar="N", help="solves at a time (default: 1)")
+    arguments.add_formulation(parser)
+    add("--plot", type=Path, metavar="OUT", help="draw bounds and solutions over time: .png, .svg or .pdf")
+    arguments.add_output_modes(parser)
+
+
+def solver_list(text: str) -> list[str]:
+    solvers = list(dict.fromkeys(name.strip() for name in text.split(",")))
+    for solver in solvers:
+        if solver not in SOLVERS:
+            raise argparse.ArgumentTypeError(f"expected some of {','.join(SOLVERS)}, not '{solver}'")
+        if solver not in installed_solvers():
+            raise argparse.ArgumentTypeError(f"{solver} is not installed; run: pip install {MODULES[solver]}")
+    return solvers
+
+
+def plan_jobs(
+    options: argparse.Namespace, files: Sequence[Path], solvers: Sequence[str], seeds: int
+) -> list[Job]:
+    """The solvers of one instance are neighbours, so that they meet the same load on the machine."""
+    if options.plot:
+        check_output(options.plot, files)
+        check_plot(options.plot)
+    return [
+        Job(file, solver, seed, options.time_limit, options.formulation if solver == "plugin" else "auto")
+        for seed in range(seeds)
+        for file in dict.fromkeys(map(os.path.abspath, files))
+        for solver in solvers
+    ]
+
+
+def race(options: argparse.Namespace, jobs: Sequence[Job], on_finish: Callable[[Run], None]) -> bool:
+    """Run the jobs. False if Ctrl-C ended them early."""
+    for file in dict.fromkeys(job.file for job in jobs):
+        read_with_notes(Path(file), options.quiet)  # A bad file must not wait for its turn to be found.
+    finished: list[Run] = []
+
+    def finish(run: Run) -> None:
+        finished.append(run)
+        on_finish(run)
+        outcome = f"{run.status} in {run.seconds:.1f} s" if run.answered else f"{run.status}: {run.note}"
+        note(f"[{len(finished)}/{len(jobs)}] {run.job.name}, {run.job.solver}: {outcome}", options.quiet)
+
+    note(f"{len(jobs)} solves of up to {options.time_limit:g} s, {options.jobs} at a time", options.quiet)
+    try:
+        run_jobs(jobs, options.jobs, finish)
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        return False
+    return True
+
+
+def conclude(options: argparse.Namespace, verdicts: Sequence[Verdict], table: Table, complete: bool) -> Exit:
+    summaries = summarize(verdicts)
+    if options.json:
+        say_json({"runs": list(map(_record, verdicts)), "summary": list(map(asdict, summaries))})
+    else:
+        table.show()
+        if len({verdict.run.job.file for verdict in verdicts}) > 1:
+            say()
+            summary_table(summaries).show()
+    if options.plot:
+        write_plot(verdicts, options.plot)
+    faulty = [verdict for verdict in verdicts if verdict.fault]
+    for verdict in faulty:
+        job = verdict.run.job
+        note(f"{job.name}, {job.solver}, seed {job.seed}: {verdict.fault}")
+    if faulty:
+        raise CommandError(
+            Exit.FAILED, f"{len(faulty)} of {len(verdicts)} runs failed or gave a wrong answer"
+        )
+    if not complete:
+        raise KeyboardInterrupt
+    return Exit.DONE
+
+
+def _record(verdict: Verdict) -> dict[str, Any]:
+    run = verdict.run
+    return {
+        **{key: getattr(run.job, key) for key in ("file", "solver", "seed")},
+        **{key: getattr(run, key) for key in ("status", "objective", "bound", "seconds", "report")},
+        **{key: getattr(verdict, key) for key in ("bound_gap", "solution_gap", "fault")},
+    }

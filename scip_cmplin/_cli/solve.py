@@ -1,0 +1,135 @@
+"""`scip-cmplin solve`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import pyscipopt
+
+from scip_cmplin._bench.answer import best_values, holds
+from scip_cmplin._bench.judge import gap
+from scip_cmplin._bench.trace import state_of
+from scip_cmplin._cli import arguments, watch
+from scip_cmplin._cli.exits import CommandError, Exit
+from scip_cmplin._cli.printing import note, number, percent, read_with_notes, say_fields, say_json
+from scip_cmplin._cli.start import add_start, describe_start
+from scip_cmplin._files.error import ContentError
+from scip_cmplin._files.output import check_output
+from scip_cmplin._files.qaplib import permutation_of
+from scip_cmplin._files.settings import read_settings, set_parameter
+from scip_cmplin._files.solutions import read_solution, write_solution
+from scip_cmplin._presolver import CompactLinPresol
+
+SUMMARY = "solve a model with the plugin, and check the solution against the original"
+_STATUS_WORDS = {
+    "timelimit": "stopped at the time limit",
+    "gaplimit": "stopped at the gap limit",
+    "userinterrupt": "interrupted",
+    "inforunbd": "infeasible or unbounded",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_file(parser)
+    add = parser.add_argument
+    add("-o", "--output", type=Path, metavar="SOL", help="write the best solution, in SCIP's format")
+    add("--start", type=Path, metavar="SOL", help="start from a solution of SCIP, HiGHS, Gurobi or QAPLIB")
+    arguments.add_time_limit(parser, "the solve")
+    add("--gap", type=arguments.amount, metavar="GAP", help="stop at this relative gap: 0.01 is 1%%")
+    arguments.add_formulation(parser)
+    arguments.add_selection(parser)
+    add("--off", action="store_true", help="run SCIP alone, without the plugin")
+    add("--settings", type=Path, metavar="SET", help="read SCIP's parameters from a .set file")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="set one SCIP parameter; repeatable")
+    add("-v", "--verbose", action="store_true", help="show SCIP's own log as the progress")
+    arguments.add_output_modes(parser)
+
+
+def run(options: argparse.Namespace) -> Exit:
+    if options.off and (options.formulation, options.selection) != ("auto", "auto"):
+        raise CommandError(Exit.USAGE, "--off runs SCIP alone, so it takes no --formulation or --selection")
+    if options.output:
+        check_output(options.output, [options.file, options.start, options.settings])
+    instance = read_with_notes(options.file, options.quiet)
+    model = instance.model
+    presolver = None if options.off else CompactLinPresol(options.formulation, options.selection)
+    if presolver:
+        presolver.include(model)  # first, so that its own parameters can be set
+    _set_parameters(model, options)
+    start = add_start(model, read_solution(options.start, instance)) if options.start else None
+    if options.start and start is None:
+        note(f"warning: {options.start}: {describe_start(start)}", options.quiet)
+
+    model.hideOutput(options.quiet or not options.verbose)
+    try:
+        watch.optimize(model, show_progress=not (options.quiet or options.verbose))
+    except Exception as error:  # PySCIPOpt raises a bare Exception for most return codes.
+        raise CommandError(Exit.FAILED, f"{options.file}: the solve failed: {error}") from None
+
+    result = _result(model)
+    result["report"] = presolver.report.to_dict() if presolver else None
+    values = best_values(model)
+    if options.start:
+        result["start"] = start
+    if instance.qap_size:
+        result["permutation"] = permutation_of(values, instance.qap_size) if result["checked"] else None
+    if options.json:
+        say_json(result)
+    else:
+        _show(result, str(presolver.report) if presolver else "off")
+    if result["checked"] is False:
+        raise CommandError(Exit.FAILED, f"{options.file}: the solution does not hold in the original model")
+    if options.output and result["checked"]:
+        write_solution(options.output, result["status"], result["objective"], values)
+    elif options.output:
+        note(f"warning: there is no solution, so {options.output} was not written")
+    return Exit.INTERRUPTED if result["status"] == "userinterrupt" else Exit.DONE
+
+
+def _set_parameters(model: pyscipopt.Model, options: argparse.Namespace) -> None:
+    """The more specific wins: the file, then single parameters, then our own flags."""
+    if options.settings:
+        read_settings(model, options.settings)
+    for assignment in options.set:
+        try:
+            set_parameter(model, assignment)
+        except ContentError as error:
+            raise CommandError(Exit.USAGE, f"--set: {error}") from None
+    for name, value in (("limits/time", options.time_limit), ("limits/gap", options.gap)):
+        if value is not None:
+            model.setParam(name, value)
+
+
+def _result(model: pyscipopt.Model) -> dict[str, Any]:
+    seconds, objective, bound = state_of(model)
+    best = model.getBestSol()
+    if model.getStatus() == "unbounded":
+        objective = None  # SCIP may hold some point on the way, which is no answer.
+    return {
+        "status": model.getStatus(),
+        "objective": objective,
+        "bound": bound,
+        "gap": None if objective is None or bound is None else gap(bound, objective),
+        "seconds": seconds,
+        "nodes": model.getNTotalNodes(),
+        "checked": None if objective is None or best is None else holds(model, best, objective),
+    }
+
+
+def _show(result: dict[str, Any], report: str) -> None:
+    fields = [("plugin", report)]
+    if "start" in result:
+        fields.append(("start", describe_start(result["start"])))
+    fields.append(("status", _STATUS_WORDS.get(result["status"], result["status"])))
+    if result["objective"] is not None:
+        fields.append(("objective", number(result["objective"])))
+    if result["bound"] is not None:
+        distance = f" (gap {percent(result['gap'])})" if result["gap"] else ""
+        fields.append(("bound", number(result["bound"]) + distance))
+    fields.append(
+        ("time", f"{result['seconds']:.2f} s, {result['nodes']} node{'s' * (result['nodes'] != 1)}")
+    )
+    if result.get("permutation"):
+        fields.append(("permutation", " ".join(map(str, result["permutation"]))))
+    checks = {True: "checked: feasible for the original model", False: "FAILED its check", None: "none"}
+    say_fields([*fields, ("solution", checks[result["checked"]])])

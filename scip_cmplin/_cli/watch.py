@@ -1,0 +1,57 @@
+"""A solve with progress lines. They come from a thread, so that they go on during a long LP."""
+
+import threading
+import time
+from contextlib import suppress
+
+import pyscipopt
+
+from scip_cmplin._bench.judge import gap
+from scip_cmplin._bench.trace import Trace
+from scip_cmplin._cli.printing import note, number, percent
+from scip_cmplin._errors import Declined
+from scip_cmplin._files.native_output import STDERR, STDOUT, redirected
+from scip_cmplin._scip.library import Scip
+
+_POLL_SECONDS = 0.1
+_FIRST_LINE_SECONDS = 2.0
+_LONGEST_PAUSE_SECONDS = 60.0
+
+
+def optimize(model: pyscipopt.Model, show_progress: bool) -> None:
+    """Solve. All that SCIP itself prints goes to standard error."""
+    trace, finished = Trace(), threading.Event()
+    trace.follow(model)
+    watcher = threading.Thread(target=_watch, args=(model, trace, finished, show_progress), daemon=True)
+    with redirected(STDOUT, STDERR):
+        watcher.start()
+        try:
+            model.optimizeNogil()
+        finally:
+            finished.set()
+            watcher.join()
+
+
+def _watch(model: pyscipopt.Model, trace: Trace, finished: threading.Event, show_progress: bool) -> None:
+    start, due = time.perf_counter(), _FIRST_LINE_SECONDS
+    scip = None
+    with suppress(Declined):
+        scip = Scip(model)
+    while not finished.wait(_POLL_SECONDS):
+        if scip and hasattr(scip, "interruptLP"):
+            _pass_on_ctrl_c(model, scip)
+        seconds = time.perf_counter() - start
+        if show_progress and seconds >= due:
+            if due == _FIRST_LINE_SECONDS:
+                note(f"{'seconds':>8}{'solution':>18}{'bound':>18}{'gap':>9}")
+            _, objective, bound = trace.latest
+            note(
+                f"{seconds:8.0f}{number(objective):>18}{number(bound):>18}{percent(gap(bound, objective)):>9}"
+            )
+            due = seconds + min(max(seconds / 5, _FIRST_LINE_SECONDS), _LONGEST_PAUSE_SECONDS)
+
+
+def _pass_on_ctrl_c(model: pyscipopt.Model, scip: Scip) -> None:
+    """SCIP notices Ctrl-C only between LPs, and one LP can take hours."""
+    if model.getStage() == pyscipopt.SCIP_STAGE.SOLVING and scip.pressedCtrlC():
+        scip.interruptLP(True)

@@ -1,0 +1,66 @@
+import gzip
+
+import highspy
+import pytest
+
+
+def highs_on(path, **options):
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "mip_rel_gap": 0.0, **options}.items():
+        highs.setOptionValue(name, value)
+    assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs
+
+
+@pytest.mark.parametrize(
+    ("formulation", "name"), [("auto", "a.mps"), ("compact", "a.lp"), ("full", "a.mps"), ("standard", "a.lp")]
+)
+def test_highs_solves_it_and_its_solution_reads_back(command, qap, tmp_path, formulation, name):
+    assert command("linearize", qap.path, "-o", tmp_path / name, "--formulation", formulation).code == 0
+    highs = highs_on(tmp_path / name)
+    assert highs.getObjectiveValue() == pytest.approx(qap.optimum)
+    highs.writeSolution(str(tmp_path / "highs.sol"), 0)
+    result = command("solve", qap.path, "--start", tmp_path / "highs.sol", "--time-limit", 0, "--json").json
+    assert result["checked"] and qap.cost(result["permutation"]) == result["start"] == qap.optimum
+
+
+@pytest.mark.parametrize("name", ["out.mps", "out.lp"])
+def test_the_sense_the_constant_and_the_names_are_kept(command, lp_file, tmp_path, name):
+    path = lp_file(
+        "2 a + [ 6 b * c - 8 a * c ] / 2 + 7", "left: a + b = 1\n Obj: c + d = 1", "a b c d", "Maximize"
+    )
+    result = command("linearize", path, "-o", tmp_path / name, "--formulation", "compact", "--json").json
+    highs = highs_on(tmp_path / name)
+    program = highs.getLp()
+    assert highs.getObjectiveValue() == pytest.approx(10)
+    assert {"a", "b", "c", "d", "prod_b_c"} <= set(program.col_names_)
+    assert {"left", "left_times_c"} <= set(program.row_names_)
+    assert (result["variables"], result["constraints"]) == (program.num_col_, program.num_row_)
+
+
+@pytest.mark.parametrize("name", ["a.cip", "a.lp.gz"])
+def test_the_other_output_formats(command, qap, tmp_path, name):
+    command("linearize", qap.path, "-o", path := tmp_path / name)
+    assert b"nonlinear" not in (gzip.decompress if name.endswith(".gz") else bytes)(path.read_bytes())
+    assert command("solve", path, "--off", "--json").json["objective"] == pytest.approx(qap.optimum)
+
+
+def test_terms_that_remain_are_named_and_nothing_is_written(command, lp_file, tmp_path):
+    path = lp_file("a", "mixed: [ a * b + a * u ] >= 1", "a b")
+    assert command("linearize", path, "-o", tmp_path / "a.mps").is_one_line_error(4, path, "a*u in mixed")
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_bad_output_is_refused(command, lp_file, tmp_path):
+    path = lp_file("a", "a + b >= 1", "a b")
+    assert command("linearize", path, "-o", path).is_one_line_error(3, "input")
+    assert command("linearize", path, "-o", tmp_path / "a.txt").is_one_line_error(3, ".mps")
+
+
+def test_the_full_lp_of_nug12_is_netlibs_qap12(command, shared, tmp_path):
+    nug12 = shared / "instances" / "structured" / "nug12.lp.gz"
+    command("linearize", nug12, "-o", tmp_path / "a.mps", "--formulation", "full")
+    highs = highs_on(tmp_path / "a.mps", solve_relaxation=True, solver="ipm", run_crossover="off")
+    assert highs.getObjectiveValue() == pytest.approx(522.89435056, abs=1e-4)
