@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
+from scip_cmplin._auto import Choice, Situation, choose
+from scip_cmplin._bound.tree import Tree
 from scip_cmplin._core import formulations
 from scip_cmplin._core.budget import Budget
 from scip_cmplin._core.build import Linearization, build
 from scip_cmplin._core.problem import Problem
+from scip_cmplin._core.program import binary_program
 from scip_cmplin._core.selection import Selection
 from scip_cmplin._core.structure import Structure, find_structure
 from scip_cmplin._errors import Declined
@@ -15,6 +19,7 @@ from scip_cmplin._options import Options
 from scip_cmplin._report import Report
 from scip_cmplin._scip.read import Reading
 from scip_cmplin._scip.rows import allowed_constraints
+from scip_cmplin._search.search import Search
 
 
 @dataclass(frozen=True)
@@ -22,23 +27,41 @@ class Plan:
     formulation: str
     reason: str
     linearization: Linearization
+    tree: Tree | None = None
 
 
-def make_plan(reading: Reading, options: Options, budget: Budget) -> Plan:
+def make_plan(reading: Reading, options: Options, budget: Budget, situation: Situation | None = None) -> Plan:
     """Choose, verify and build a linearization, or raise Declined with the reason."""
     problem = reading.problem
     if not len(problem.products):
         raise Declined("the model has no products of binary variables")
     budget.check_products(len(problem.products))
     structure = structure_of(reading, options, budget)
-    if options.formulation != "standard" and len(structure.products):
-        if not structure.is_covered(structure.products).any():
-            raise Declined("no usable row covers a product")
-    formulation, reason = options.formulation, "the formulation was requested"
-    if formulation == "auto":
-        formulation, reason = "strong", "the rows cover the products"
-    selection = select(structure, formulation, options, budget)
-    return Plan(formulation, reason, build(problem, structure, selection))
+    if not len(structure.products):
+        formulation = "compact" if options.formulation == "auto" else options.formulation
+        choice = Choice(formulation, "the rows force every product to zero", formulations.standard(structure))
+    elif options.formulation != "standard" and not structure.is_covered(structure.products).any():
+        raise Declined("no usable row covers a product")
+    elif options.formulation == "auto":
+        choice = choose(structure, situation or _outside_a_solve(problem, budget), options, budget)
+    else:
+        selection = select(structure, options.formulation, options, budget)
+        choice = Choice(options.formulation, "the formulation was requested", selection)
+    budget.check_nonzeros(formulations.nonzeros(structure, choice.selection))
+    return Plan(choice.formulation, choice.reason, build(problem, structure, choice.selection), choice.tree)
+
+
+def _outside_a_solve(problem: Problem, budget: Budget) -> Situation:
+    program = binary_program(problem)
+
+    def good_value() -> float:
+        if program is None or not program.defines_all:
+            return math.inf
+        search = Search(program, 0, lambda *_: True)
+        search.run(search.first_work, budget.poll)
+        return search.lowest_value
+
+    return Situation(program, good_value, may_replace_lp=False)
 
 
 def structure_of(reading: Reading, options: Options, budget: Budget) -> Structure:

@@ -1,27 +1,37 @@
-"""The presolver that users include."""
+"""The presolver that users include: its options, and its life within SCIP."""
 
 from __future__ import annotations
 
-import time
+import sys
+import traceback
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import pyscipopt
-from pyscipopt import SCIP_PRESOLTIMING, SCIP_RESULT
+from pyscipopt import SCIP_PRESOLTIMING, SCIP_RESULT, SCIP_STAGE
 from pyscipopt.scip import Constraint
 
-from scip_cmplin._core.budget import MAX_NONZEROS, MAX_PRODUCTS, Budget
-from scip_cmplin._errors import Declined
+from scip_cmplin._core.budget import MAX_NONZEROS, MAX_PRODUCTS
+from scip_cmplin._errors import Declined, Stopped
 from scip_cmplin._options import Options
-from scip_cmplin._plan import make_plan, report_of
+from scip_cmplin._plan import report_of
 from scip_cmplin._report import Report
-from scip_cmplin._scip.modes import check_mode
-from scip_cmplin._scip.read import read
-from scip_cmplin._scip.write import apply
+from scip_cmplin._run import Companions, Run
+from scip_cmplin._scip.companion import warn
+from scip_cmplin._scip.log import log
+from scip_cmplin._scip.modes import why_presolver_never_ran
+
+# Ahead of all of SCIP's presolvers, which would start to rewrite the products.
+PRIORITY = 9_500_000
+# No presolver may return this, so SCIP ends the solve with an error. An exception would be swallowed.
+_ABORT = SCIP_RESULT.FOUNDSOL
+_NOT_YET = "the plugin has not run yet: it runs when SCIP presolves the model"
+_PRESOLVING_STAGES = (SCIP_STAGE.INITPRESOLVE, SCIP_STAGE.PRESOLVING, SCIP_STAGE.EXITPRESOLVE)
 
 
 class CompactLinPresol(pyscipopt.Presol):
+    """Replaces products of binaries by Mallach's compact linearization. docs/options.md lists the options."""
+
     def __init__(
         self,
         formulation: str = "auto",
@@ -36,35 +46,119 @@ class CompactLinPresol(pyscipopt.Presol):
     ) -> None:
         given: Any = (rows, {} if weights is None else weights)
         self._options = Options(formulation, selection, *given, max_products, max_nonzeros, tune, heuristic)
-        self.report = Report(reason="the model has not been presolved yet")
-        self._done = False
+        self._report = Report(reason=_NOT_YET)
+        self._companions: Companions | None = None
+        self._run: Run | None = None
+        self._is_done = self._is_broken = False
+
+    @property
+    def report(self) -> Report:
+        """What was done in the latest solve, or why not."""
+        return self._report
 
     def include(
         self,
         model: pyscipopt.Model,
         *,
         name: str = "cmplin",
-        desc: str = "compact linearization",
-        priority: int = 9_500_000,
+        desc: str = "compact linearization of binary products",
+        priority: int = PRIORITY,
         maxrounds: int = -1,
         timing: Any = SCIP_PRESOLTIMING.FAST,
     ) -> None:
+        """Add the presolver to a model, with its heuristic, separator and branching rule."""
+        if not isinstance(model, pyscipopt.Model):
+            raise TypeError(f"include needs a pyscipopt.Model, not a {type(model).__name__}")
+        if self.model is not None:
+            raise ValueError(
+                "this CompactLinPresol is already included in a model; create one for each model"
+            )
+        if model.getStage() not in (SCIP_STAGE.INIT, SCIP_STAGE.PROBLEM):
+            raise ValueError("the model is already presolved or solved; call freeTransform() before include")
+        taken = {
+            f"presolving/{name}/priority",
+            f"heuristics/{name}/freq",
+            f"branching/{name}/priority",
+            f"separating/{name}/freq",
+        }
+        if not taken.isdisjoint(model.getParams()):
+            raise ValueError(
+                f"the model already has a plugin named {name!r}; include the presolver only once"
+            )
         pyscipopt.Model.includePresol(model, self, name, desc, priority, maxrounds, timing)
+        self._companions = Companions(name)
+        self._companions.include(model)
 
     def presolinit(self) -> None:
-        self._done = False
+        self._report = Report(reason=_NOT_YET)
+
+    def presolexit(self) -> None:
+        if self._run:
+            self._run.finish()
+        self._run, self._is_done, self._is_broken = None, False, False
+
+    def presolexitpre(self) -> None:
+        if self._report.reason == _NOT_YET and self.model.getStage() in _PRESOLVING_STAGES:
+            self._report = Report(
+                reason=why_presolver_never_ran(
+                    self.model, self._companions.name if self._companions else None
+                )
+            )
 
     def presolexec(self, nrounds: int, presoltiming: Any) -> dict[str, Any]:
-        if self._done:
+        if self.model.getStage() != SCIP_STAGE.PRESOLVING:
+            warn("one CompactLinPresol is included in two models, and acts on the last one only")
             return {"result": SCIP_RESULT.DIDNOTRUN}
-        self._done, start, budget = True, time.perf_counter(), Budget()
+        if self._is_broken:
+            return {"result": _ABORT}
+        if self._is_done:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        self._is_done = True
+        outcome = self._presolve()
+        log(self.model, self._report._headline())
+        return outcome
+
+    def _presolve(self) -> dict[str, Any]:
+        has_touched_model = False
         try:
-            check_mode(self.model)
-            reading = read(self.model, budget)
-            plan = make_plan(reading, self._options, budget)
+            run = self._run = Run(self.model, self._options, self._own_companions())
+            reading, plan = run.prepare()
+            has_touched_model = True
+            changes = run.carry_out(reading, plan)
+            self._report = run.conclude(report_of(reading.problem, plan))
+            return {"result": SCIP_RESULT.SUCCESS, **changes.counters()}
         except Declined as declined:
-            self.report = Report(reason=str(declined))
-            return {"result": SCIP_RESULT.DIDNOTFIND}
-        changes = apply(reading, plan.linearization, budget, implied=True)
-        self.report = replace(report_of(reading.problem, plan), seconds=time.perf_counter() - start)
-        return {"result": SCIP_RESULT.SUCCESS, "nnewaddconss": changes.added, "nnewdelconss": changes.deleted}
+            return self._leave(str(declined), SCIP_RESULT.DIDNOTFIND)
+        except (Stopped, KeyboardInterrupt) as stop:
+            if isinstance(stop, KeyboardInterrupt):
+                if has_touched_model:
+                    return self._abort(stop)
+                self.model.interruptSolve()
+            self._is_done = False  # if the solve is resumed, start over
+            return self._leave("SCIP was stopped before the plugin had finished", SCIP_RESULT.DIDNOTFIND)
+        except Exception as error:
+            if has_touched_model:
+                return self._abort(error)
+            warn(f"failed before changing the model, which is left to SCIP: {error!r}")
+            return self._leave(
+                f"the plugin failed before changing the model: {error!r}", SCIP_RESULT.DIDNOTRUN
+            )
+
+    def _own_companions(self) -> Companions | None:
+        # PySCIPOpt's own includePresol can move this object to another model behind our back.
+        is_mine = self._companions is not None and self._companions.heuristic.model is self.model
+        return self._companions if is_mine else None
+
+    def _leave(self, reason: str, result: Any) -> dict[str, Any]:
+        products = self._run.products if self._run else 0
+        report = Report(reason=reason, products=products, standard_rows=3 * products)
+        self._report = self._run.conclude(report) if self._run else report
+        return {"result": result}
+
+    def _abort(self, error: BaseException) -> dict[str, Any]:
+        self._is_broken = True
+        print(
+            "scip_cmplin failed while changing the model. Call freeTransform() to reset it.", file=sys.stderr
+        )
+        traceback.print_exception(error)
+        return self._leave(f"the plugin failed while changing the model: {error!r}", _ABORT)

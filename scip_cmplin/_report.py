@@ -20,7 +20,6 @@ class Report:
     rows: int = 0
     standard_rows: int = 0
     seconds: float = 0.0
-    heuristic_seconds: float = 0.0
     parameters: dict[str, bool | int | float | str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:

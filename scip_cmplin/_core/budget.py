@@ -14,6 +14,10 @@ MAX_NONZEROS = 10_000_000
 class OverBudget(Declined):
     """A linearization would be larger than allowed."""
 
+    def __init__(self, what: str, limit: int) -> None:
+        super().__init__(f"the {what} exceed the budget of {limit:,} (max_{what})")
+        self.limit = limit
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -29,10 +33,10 @@ class Budget:
     def check_products(self, count: float) -> None:
         self.poll()
         if count > self.max_products:
-            raise OverBudget(f"the products exceed the budget of {self.max_products:,} (max_products)")
+            raise OverBudget("products", self.max_products)
 
     def check_nonzeros(self, count: float) -> None:
         """Call this with the size of an array before allocating it."""
         self.poll()
         if count > self.max_nonzeros:
-            raise OverBudget(f"the nonzeros exceed the budget of {self.max_nonzeros:,} (max_nonzeros)")
+            raise OverBudget("nonzeros", self.max_nonzeros)

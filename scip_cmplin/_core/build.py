@@ -57,11 +57,11 @@ def build(problem: Problem, structure: Structure, selection: Selection) -> Linea
         (width + len(products), width + new_count),
     )
 
-    standard = np.flatnonzero(selection.standard)
+    standard = np.flatnonzero(np.repeat(selection.standard, 3))
     rows = multiplied_rows(structure, selection) + standard_rows(width, products, standard)
     # A standard inequality is lazy where multiplied rows already hold its product in check.
-    is_supported = structure.is_covered(products[standard]) & (selection.multiplications > 0)
-    is_lazy = np.concatenate([np.zeros(selection.multiplications, dtype=bool), np.repeat(is_supported, 3)])
+    is_supported = structure.is_covered(products[standard // 3]) & (selection.multiplications > 0)
+    is_lazy = np.concatenate([np.zeros(selection.multiplications, dtype=bool), is_supported])
 
     is_removed = problem.superseded.copy()
     is_removed[named.constraint[is_reused]] = True
@@ -78,7 +78,8 @@ def build(problem: Problem, structure: Structure, selection: Selection) -> Linea
         rewritten=LinearRows(rewritten @ onto_columns, problem.lhs[source], problem.rhs[source]),
         rewritten_from=source,
         removed=np.flatnonzero(is_removed),
-        needs_integral_products=not _rests_on_unit_rows(structure, selection),
+        # Other rows turn a tolerated error in x into a larger one in y.
+        needs_integral_products=not _rests_on(structure, selection, structure.rows.is_unit),
     )
 
 
@@ -89,10 +90,15 @@ def onto_products(problem: Problem, products: Ints) -> arrays.Matrix:
     return arrays.matrix_of(kept, position[kept], 1.0, (len(position), len(products)))
 
 
-def _rests_on_unit_rows(structure: Structure, selection: Selection) -> bool:
-    """Whether unit rows alone meet the conditions. Others turn a tolerated error in x into a larger one in y."""
-    is_unit = structure.rows.is_unit
-    plus, minus = (keys[is_unit[structure.row_of(keys)]] for keys in (selection.plus, selection.minus))
+def implies_standard_rows(structure: Structure, selection: Selection) -> bool:
+    """Whether assignment and packing rows alone meet the conditions, as the paper's LP theorems ask."""
+    among = structure.rows.is_unit & (structure.rows.rhs == 1)
+    return not selection.standard.any() and _rests_on(structure, selection, among)
+
+
+def _rests_on(structure: Structure, selection: Selection, among: Mask) -> bool:
+    """Whether the marked rows alone keep the products of a verified selection consistent."""
+    plus, minus = (keys[among[structure.row_of(keys)]] for keys in (selection.plus, selection.minus))
     if len(plus) + len(minus) < selection.multiplications:
         try:
             verify(structure, replace(selection, plus=plus, minus=minus))

@@ -63,15 +63,21 @@ def _times_variable(structure: Structure, products: Ints, multiplications: Ints)
     )
 
 
+# y <= x_i, y <= x_j and y >= x_i + x_j - 1, as coefficients of x_i, x_j and y, then the right-hand side.
+_STANDARD = np.array([[-1.0, 0.0, 1.0, 0.0], [0.0, -1.0, 1.0, 0.0], [1.0, 1.0, -1.0, 1.0]])
+
+
 def standard_rows(width: int, products: Ints, chosen: Ints) -> LinearRows:
-    """y <= x_i, y <= x_j and y >= x_i + x_j - 1, in that order, for each chosen position in `products`."""
-    count = len(chosen)
-    first, second = arrays.factors_of(products[chosen], width)
-    y = width + chosen
+    """The chosen standard inequalities. Those of the product at position p are numbered 3p, 3p + 1 and 3p + 2."""
+    position, kind = np.divmod(chosen, 3)
+    columns = np.column_stack([*arrays.factors_of(products[position], width), width + position])
+    owner = np.repeat(np.arange(len(chosen), dtype=np.int32), 3)
     matrix = arrays.matrix_of(
-        (3 * np.arange(count)[:, None] + [0, 0, 1, 1, 2, 2, 2]).ravel(),
-        np.column_stack([y, first, y, second, first, second, y]).ravel(),
-        np.tile([1.0, -1.0, 1.0, -1.0, 1.0, 1.0, -1.0], count),
-        (3 * count, width + len(products)),
+        owner, columns.ravel(), _STANDARD[kind, :3].ravel(), (len(chosen), width + len(products))
     )
-    return LinearRows(matrix, np.full(3 * count, -np.inf), np.tile([0.0, 0.0, 1.0], count))
+    return LinearRows(matrix, np.full(len(chosen), -np.inf), _STANDARD[kind, 3])
+
+
+def standard_violations(first: Floats, second: Floats, product: Floats) -> Floats:
+    """By how much values break each standard inequality, in the order of `standard_rows`."""
+    return np.column_stack([product - first, product - second, first + second - 1 - product]).ravel()

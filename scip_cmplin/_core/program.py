@@ -46,11 +46,21 @@ class BinaryProgram:
         first, second = arrays.factors_of(self.problem.products, self.problem.width)
         return np.concatenate([x, x[first] * x[second], [1.0]])
 
+    def value(self, point: Floats) -> float:
+        return float(self.constant + (self.cost * self._columns(point)[:-1]).sum())
+
+    @property
+    def worst_value(self) -> float:
+        """No point costs more than this."""
+        return float(self.constant + np.maximum(self.cost, 0).sum())
+
     def expand(self, point: Floats) -> Floats:
         """The values of all of the problem's variables."""
         variables = self.problem.variables
-        values: Floats = np.clip(self.forms @ self._columns(point), variables.lower, variables.upper)
-        return values
+        values = self.forms @ self._columns(point)
+        direction = np.where(variables.cost < 0, -1, 1)
+        rounded = direction * np.ceil(direction * values - self.problem.tolerance)
+        return np.clip(np.where(variables.integral, rounded, values), variables.lower, variables.upper)
 
 
 def binary_program(problem: Problem) -> BinaryProgram | None:

@@ -25,7 +25,7 @@ SCIP_MAJOR_VERSION = 10
 _SIGNATURES = """
     allowStrongDualReds:i:*  allowWeakDualReds:i:*  getNActiveBenders:i:*  getNActivePricers:i:*
     getOrigConss:p:*  getNOrigConss:i:*  getTransformedCons:r:*pp  isExact:i:*
-    isStopped:i:*  getMessagehdlr:p:*  messagehdlrIsQuiet:i:p  messagePrintInfo:v:pss
+    isStopped:i:*  getMessagehdlr:p:*  messagehdlrIsQuiet:i:p  messagePrintInfo:v:ps
     getParam:p:*s  paramIsDefault:i:p  paramIsFixed:i:p  transformObj:d:*d  retransformObj:d:*d
     getOrigObjoffset:d:*  getNVars:i:*  getVars:p:*  getNOrigVars:i:*  getNFixedVars:i:*  getOrigVars:p:*
     varGetName:s:p  varGetType:i:p  varGetImplType:i:p  varGetObj:d:p  varGetTransVar:p:p
@@ -49,6 +49,9 @@ _SIGNATURES = """
     addCons:r:*p  delCons:r:*p  releaseCons:r:*p  findHeur:p:*s  createOrigSol:r:*pp  getBestSol:p:*
     setSolVals:r:*pipp  getSolVals:r:*pipp  trySolFree:r:*piiiiip  branchVar:r:*pppp  getFocusNode:p:*
     nodeGetNumber:l:p  nodeGetParent:p:p  updateNodeLowerbound:r:*pd  chgChildPrio:r:*pd
+    tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  getCutoffbound:d:*  getUpperbound:d:*
+    pressedCtrlC:i:*  interruptLP:r:*i  getNConshdlrs:i:*  getNHeurs:i:*  getNSepas:i:*
+    getNBranchrules:i:*  getNRelaxs:i:*  getNProps:i:*  getNNodesels:i:*
     findSepa:p:*s  createEmptyRowSepa:r:*ppsddiii  addVarsToRow:r:*pipp  addRow:r:*pip  releaseRow:r:*p
 """
 _TYPES = {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import pyscipopt
 
 from scip_cmplin._errors import Declined
@@ -25,8 +27,26 @@ def is_counting(model: pyscipopt.Model) -> bool:
     return bool(model.getParam("constraints/countsols/active"))
 
 
-def why_presolver_never_ran(model: pyscipopt.Model, name: str) -> str:
-    for parameter in ("presolving/maxrounds", f"presolving/{name}/maxrounds"):
+def may_need_lp(model: pyscipopt.Model, own: dict[str, int]) -> bool:
+    """Whether the model has plugins, beyond SCIP's defaults and our `own`, that could expect LP solutions."""
+    counts, defaults = _plugin_counts(model), _default_plugin_counts()
+    return any(counts[kind] != defaults[kind] + own.get(kind, 0) for kind in counts)
+
+
+def _plugin_counts(model: pyscipopt.Model) -> dict[str, int]:
+    scip = Scip(model)
+    kinds = ("Conshdlrs", "Heurs", "Sepas", "Branchrules", "Relaxs", "Props")
+    return {kind: getattr(scip, "getN" + kind)() for kind in kinds}
+
+
+@cache
+def _default_plugin_counts() -> dict[str, int]:
+    model = pyscipopt.Model()
+    return _plugin_counts(model)
+
+
+def why_presolver_never_ran(model: pyscipopt.Model, name: str | None) -> str:
+    for parameter in ["presolving/maxrounds", *([f"presolving/{name}/maxrounds"] if name else [])]:
         if model.getParam(parameter) == 0:
             return f"the plugin never ran, because presolving is switched off ({parameter} is 0)"
-    return "the plugin never ran, because SCIP ended presolving before its turn"
+    return "the plugin never ran, because presolving was switched off for it or ended before its turn"

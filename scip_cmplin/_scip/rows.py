@@ -13,7 +13,7 @@ from scip_cmplin._scip.read import Reading
 
 def allowed_constraints(reading: Reading, given: tuple[Constraint, ...]) -> Mask:
     scip, slot = reading.scip, Slot("p")
-    chosen = {constraint.ptr() for constraint in given}
+    chosen = {hash(constraint) for constraint in given}  # its pointer; PySCIPOpt 6.0 has no ptr()
     if not chosen <= set(pointers(scip.getOrigConss(), scip.getNOrigConss())):
         raise Declined("rows= names a constraint that is not in this model")
     if not reading.is_original:

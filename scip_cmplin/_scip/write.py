@@ -34,17 +34,28 @@ class Changes:
     bounds: int = 0
     types: int = 0
 
+    def counters(self) -> dict[str, int]:
+        return {
+            "nnewaddconss": self.added,
+            "nnewdelconss": self.deleted,
+            "nnewaggrvars": self.aggregated,
+            "nnewchgbds": self.bounds,
+            "nnewchgvartypes": self.types,
+        }
 
-def apply(reading: Reading, linearization: Linearization, budget: Budget, implied: bool = False) -> Changes:
+
+def apply(reading: Reading, linearization: Linearization, budget: Budget, tuned: bool = False) -> Changes:
     """Add the products and rows, and only then replace the user's constraints.
 
-    `implied` tells SCIP that the products are integral of themselves. If the budget stops the work,
+    `tuned` tells SCIP that the products follow from their factors. If the budget stops the work,
     the model still has all of its constraints and none of the new rows.
     """
     writer = _Writer(reading, linearization, budget)
-    writer.add_products(implied)
+    writer.add_products(implied=tuned)
     writer.add_rows()
     writer.prepare_variables()
+    if tuned:
+        writer.branch_on_factors_first()
     writer.replace_constraints()
     return writer.changes
 
@@ -101,6 +112,15 @@ class _Writer:
             factors = arrays.factors_of(self._linearization.selection.products, len(variables))
             for variable in columns[arrays.distinct(np.concatenate(factors))].tolist():
                 scip.markDoNotMultaggrVar(variable)
+
+    def branch_on_factors_first(self) -> None:
+        scip, linearization = self._scip, self._linearization
+        columns = (
+            linearization.columns if linearization.needs_integral_products else linearization.reused_variables
+        )
+        for variable in self.changes.columns[columns].tolist():
+            if scip.varGetBranchPriority(variable) == 0:
+                scip.chgVarBranchPriority(variable, -1)
 
     def replace_constraints(self) -> None:
         scip, reading, linearization = self._scip, self._reading, self._linearization

@@ -1,0 +1,53 @@
+"""When `auto` linearizes. Each rule is a function of measurements, and declines with its reason."""
+
+from __future__ import annotations
+
+from scip_cmplin._errors import Declined
+
+# Induced products cost nothing, so the LP hides in them. With many, the bound is no better and the LP larger.
+MAX_RATIO = 2.5
+# With no bound to go by, only the case that the paper proves stronger is safe: equations, and Q close to P.
+MAX_BLIND_RATIO = 1.25
+# Below this share of the standard LP's gap, SCIP's cuts on its own smaller LP do as well.
+MIN_GAP_CLOSED = 0.25
+# The largest LP that is worth iterating on, and how much larger than the compact one a simplex LP may be.
+MAX_LP_NONZEROS = 2_500_000
+MAX_SIMPLEX_GROWTH = 3.0
+
+
+def product_limit(demanded: int) -> int:
+    return int(MAX_RATIO * demanded)
+
+
+def too_many_products() -> Declined:
+    return Declined(f"the rows would induce over {MAX_RATIO} times as many products as the model has")
+
+
+def check_rows(longest_equation: int, has_inequalities: bool) -> None:
+    if longest_equation <= 2 and not has_inequalities:
+        raise Declined("the rows are equations in two variables, which SCIP substitutes to the same effect")
+
+
+def judge_by_bounds(standard: float, multiplied: float, solution: float) -> str:
+    """The reason to apply, from the two LP bounds and the value of a good solution."""
+    gap = solution - standard
+    if gap <= 1e-6 * max(abs(solution), 1):
+        raise Declined("the standard linearization has no gap to close")
+    closed = min(max((multiplied - standard) / gap, 0), 1)
+    finding = f"the multiplied rows close {closed:.0%} of the standard linearization's gap"
+    if closed < MIN_GAP_CLOSED:
+        raise Declined(f"{finding}, too little to pay for their size")
+    return finding
+
+
+def judge_by_sizes(demanded: int, induced: int, equations_cover_all: bool) -> str:
+    """The reason to apply, where no solution is at hand to measure a gap against."""
+    if not equations_cover_all:
+        raise Declined("no gain in the bound could be measured, and equations do not cover every product")
+    if induced > MAX_BLIND_RATIO * demanded:
+        raise Declined("no gain in the bound could be measured, and the rows induce many more products")
+    return "equations cover every product and induce few others"
+
+
+def simplex_takes(larger_nonzeros: int, compact_nonzeros: int) -> bool:
+    return larger_nonzeros <= MAX_SIMPLEX_GROWTH * compact_nonzeros

@@ -1,0 +1,134 @@
+"""One solve, from the presolver's first call until the transformed problem is freed."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import pyscipopt
+
+from scip_cmplin._auto import Situation
+from scip_cmplin._core.budget import Budget
+from scip_cmplin._core.build import implies_standard_rows
+from scip_cmplin._core.program import binary_program
+from scip_cmplin._options import Options
+from scip_cmplin._plan import Plan, make_plan
+from scip_cmplin._report import Report
+from scip_cmplin._scip import modes
+from scip_cmplin._scip.brancher import FirstOrderBranching, NodeProcessor
+from scip_cmplin._scip.heuristic import Improver, TabuHeuristic
+from scip_cmplin._scip.library import Scip
+from scip_cmplin._scip.read import Reading, read
+from scip_cmplin._scip.separator import StandardCuts, StandardSeparator
+from scip_cmplin._scip.settings import LIGHT_PRESOLVING, WITH_SIMPLEX, Settings
+from scip_cmplin._scip.solutions import Solutions
+from scip_cmplin._scip.write import Changes, apply
+
+
+@dataclass(frozen=True)
+class Companions:
+    """The plugins that work beside the presolver. They all go by its name."""
+
+    name: str
+    heuristic: TabuHeuristic = field(default_factory=TabuHeuristic)
+    branching: FirstOrderBranching = field(default_factory=FirstOrderBranching)
+    separator: StandardSeparator = field(default_factory=StandardSeparator)
+
+    def include(self, model: pyscipopt.Model) -> None:
+        for plugin in (self.heuristic, self.branching, self.separator):
+            plugin.include(model, self.name)
+
+    def dismiss(self) -> None:
+        self.heuristic.worker = self.branching.worker = self.separator.worker = None
+
+
+class Run:
+    def __init__(self, model: pyscipopt.Model, options: Options, companions: Companions | None) -> None:
+        self._model, self._options, self._companions = model, options, companions
+        self._name = companions.name if companions else ""
+        self._solutions: Solutions | None = None
+        self._improver: Improver | None = None
+        self._start = time.perf_counter()
+        self.products = 0
+        scip = Scip(model)
+        self._settings = Settings(model, scip)
+        self._budget = Budget(
+            options.max_products,
+            options.max_nonzeros,
+            lambda: bool(scip.isStopped()),
+            lambda: model.getParam("limits/time") - model.getSolvingTime(),
+        )
+
+    def prepare(self) -> tuple[Reading, Plan]:
+        """Everything that leaves the model as it is. Raises Declined or Stopped."""
+        model = self._model
+        modes.check_mode(model)
+        reading = read(model, self._budget)
+        self.products = len(reading.problem.products)
+        program = binary_program(reading.problem) if self.products else None
+        if program is not None and program.defines_all:
+            self._solutions = Solutions(reading, program, self._name)
+            if self._offers_solutions:
+                self._good_value()
+        situation = Situation(program, self._good_value, self._may_replace_lp(reading))
+        return reading, make_plan(reading, self._options, self._budget, situation)
+
+    def carry_out(self, reading: Reading, plan: Plan) -> Changes:
+        linearization, companions = plan.linearization, self._companions
+        changes = apply(reading, linearization, self._budget, tuned=self._is_tuned)
+        if self._is_tuned and linearization.selection.multiplications:
+            self._settings.change(LIGHT_PRESOLVING if plan.tree else {**LIGHT_PRESOLVING, **WITH_SIMPLEX})
+        if companions and plan.tree and self._solutions:
+            for variable in self._solutions.free.tolist():
+                reading.scip.markDoNotMultaggrVar(variable)  # SCIP would not keep its local bounds
+            improver = self._improver if self._offers_solutions else None
+            companions.branching.worker = NodeProcessor(plan.tree, self._solutions, improver, self._settings)
+        elif companions and self._options.formulation == "auto":
+            if not implies_standard_rows(linearization.structure, linearization.selection):
+                companions.separator.worker = StandardCuts(
+                    reading.scip, linearization, changes.columns, self._name
+                )
+        return changes
+
+    def conclude(self, report: Report) -> Report:
+        """The report with the time so far. Its parameters are live, as some are set only at the root."""
+        searching = self._improver.seconds if self._improver and self._offers_solutions else 0.0
+        seconds = time.perf_counter() - self._start - searching
+        return replace(report, seconds=seconds, parameters=self._settings.changed)
+
+    def finish(self) -> None:
+        self._settings.restore()
+        if self._companions:
+            self._companions.dismiss()
+
+    def _good_value(self) -> float:
+        if self._solutions is None:
+            return math.inf
+        if self._improver is None:
+            seed = self._model.getParam("randomization/randomseedshift")
+            self._improver = Improver(self._solutions, seed, self._budget, self._offers_solutions)
+            if self._companions and self._offers_solutions:
+                self._companions.heuristic.worker = self._improver
+        return min(self._improver.first_value, self._solutions.best_value())
+
+    @cached_property
+    def _is_tuned(self) -> bool:
+        return self._options.tune and not modes.is_counting(self._model)
+
+    @cached_property
+    def _offers_solutions(self) -> bool:
+        is_switched_off = self._companions and self._model.getParam(f"heuristics/{self._name}/freq") < 0
+        return self._options.heuristic and not is_switched_off and not modes.is_counting(self._model)
+
+    def _may_replace_lp(self, reading: Reading) -> bool:
+        return (
+            self._companions is not None
+            and self._solutions is not None
+            and self._is_tuned
+            and self._settings.is_default("lp/solvefreq")
+            and self._settings.is_default(f"branching/{self._name}/priority")
+            and bool(reading.scip.allowWeakDualReds())
+            and not modes.may_need_lp(self._model, own={"Heurs": 1, "Branchrules": 1, "Sepas": 1})
+        )

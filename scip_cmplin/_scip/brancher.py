@@ -1,0 +1,136 @@
+"""Let the first-order bounds stand in for SCIP's LP: prune, fix and branch at each node."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
+
+from scip_cmplin._bound.tree import Tree, Verdict
+from scip_cmplin._core.arrays import Floats
+from scip_cmplin._errors import Stopped
+from scip_cmplin._scip.companion import Companion
+from scip_cmplin._scip.heuristic import Improver
+from scip_cmplin._scip.library import Slot
+from scip_cmplin._scip.settings import WITHOUT_LP, Settings
+from scip_cmplin._scip.solutions import Solutions
+
+NEARLY_INTEGRAL = 0.2
+# A first-order bound only approaches a tie with the incumbent. This is SCIP's epsilon, made relative.
+TIE = 1e-9
+
+
+class NodeProcessor:
+    def __init__(
+        self, tree: Tree, solutions: Solutions, improver: Improver | None, settings: Settings
+    ) -> None:
+        self.tree, self.settings, self._solutions, self._improver = tree, settings, solutions, improver
+        self._scip, self._variables = solutions.scip, solutions.free.tolist()
+        self._worst = solutions.program.worst_value
+
+    def cutoff(self) -> float:
+        cutoff = self._scip.getCutoffbound()
+        cutoff -= min(TIE * max(abs(cutoff), 1), self._solutions.program.problem.tolerance)
+        return min(self._solutions.from_scip(cutoff), self._worst + 1 + 1e-6 * abs(self._worst))
+
+    def look_near(self, point: Floats, work: float) -> None:
+        if np.abs(point - point.round()).max(initial=0) < NEARLY_INTEGRAL:
+            self._offer(point.round().astype(float))
+        if self._improver:
+            self._improver.earn(work)
+            if self._improver.is_due:
+                with suppress(Stopped):
+                    self._improver.run_from(point)
+
+    def _offer(self, point: Floats) -> None:
+        self._solutions.offer(point, self._solutions.program.value(point))
+
+    def process_focus_node(self) -> Any:
+        scip = self._scip
+        node = scip.getFocusNode()
+        parent = scip.nodeGetParent(node)
+        lower, upper = (
+            np.array(list(map(bound, self._variables))) for bound in (scip.varGetLbLocal, scip.varGetUbLocal)
+        )
+        verdict = self.tree.process(
+            scip.nodeGetNumber(node), parent and scip.nodeGetNumber(parent), lower, upper, self
+        )
+        if verdict.branch_on is None and verdict.bound < self.cutoff():
+            self._offer(verdict.point)
+        if verdict.bound >= self.cutoff() or not self._fix(verdict, lower < upper):
+            return SCIP_RESULT.CUTOFF
+        if np.isfinite(verdict.bound):
+            scip.updateNodeLowerbound(node, self._solutions.to_scip(verdict.bound))
+        if verdict.branch_on is not None:
+            variable = self._variables[verdict.branch_on]
+            if scip.varGetLbLocal(variable) < scip.varGetUbLocal(variable):
+                scip.branchVar(variable, None, None, None)
+                return SCIP_RESULT.BRANCHED
+        # With nothing left for us to decide, SCIP's own rules finish the node.
+        has_fixed = ((verdict.is_one | verdict.is_zero) & (lower < upper)).any()
+        return SCIP_RESULT.REDUCEDDOM if has_fixed else SCIP_RESULT.DIDNOTRUN
+
+    def _fix(self, verdict: Verdict, was_open: Any) -> bool:
+        """False if the fixings contradict each other, as those of aggregated variables can."""
+        infeasible = Slot("i")
+        for tighten, fixed, value in (
+            (self._scip.tightenVarLb, verdict.is_one, 1.0),
+            (self._scip.tightenVarUb, verdict.is_zero, 0.0),
+        ):
+            for position in np.flatnonzero(fixed & was_open).tolist():
+                tighten(self._variables[position], value, True, infeasible.address, None)
+                if infeasible.value:
+                    return False
+        return True
+
+
+class FirstOrderBranching(Companion[NodeProcessor], pyscipopt.Branchrule):
+    def include(self, model: pyscipopt.Model, name: str) -> None:
+        description = "bounds and branches by a first-order LP method"
+        model.includeBranchrule(self, name, description, priority=9_500_000, maxdepth=-1, maxbounddist=1.0)
+        model.includeEventhdlr(_RootWatcher(self), name, "switches the LP off at the root")
+
+    def branchinitsol(self) -> None:
+        if self.worker:
+            self.worker.tree.restart()
+
+    def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
+        return self._delegate(NodeProcessor.process_focus_node)
+
+    def branchexeclp(self, allowaddcons: bool) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    def branchexecext(self, allowaddcons: bool) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    def _retire(self) -> None:
+        if self.worker:
+            self.worker.settings.restore()
+        super()._retire()
+
+
+class _RootWatcher(pyscipopt.Eventhdlr):
+    """The LP stays on until the root, because concurrent solvers copy the parameters but not our rule."""
+
+    def __init__(self, branching: FirstOrderBranching) -> None:
+        self._branching, self._is_watching = branching, False
+
+    def eventinitsol(self) -> None:
+        if self._branching.worker:
+            self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
+            self._is_watching = True
+
+    def eventexitsol(self) -> None:
+        self._stop_watching()
+
+    def eventexec(self, event: Any) -> None:
+        if self._branching.worker and event.getNode().getDepth() == 0:
+            self._branching.worker.settings.change(WITHOUT_LP)
+
+    def _stop_watching(self) -> None:
+        if self._is_watching:
+            self.model.dropEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
+            self._is_watching = False

@@ -1,0 +1,66 @@
+"""Move points and objective values between a binary program and the solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Floats
+from scip_cmplin._core.program import BinaryProgram
+from scip_cmplin._scip.library import Slot, pointer_array, pointers
+from scip_cmplin._scip.read import Reading
+
+
+class Solutions:
+    """Create this before the model changes. It stays valid until the transformed problem is freed."""
+
+    def __init__(self, reading: Reading, program: BinaryProgram, heuristic_name: str) -> None:
+        scip = self.scip = reading.scip
+        self.program, self._heuristic = program, scip.findHeur(heuristic_name.encode())
+        self.free = pointer_array(reading.columns.pointers)[program.free]
+        originals = pointers(scip.getOrigVars(), scip.getNOrigVars())
+        width = program.problem.width
+        terms = [
+            (row, monomial[0] if monomial else width, value)
+            for row, original in enumerate(originals)
+            for monomial, value in reading.columns.form(scip.varGetTransVar(original)).items()
+        ]
+        self._originals = pointer_array(originals)
+        self._to_original = arrays.matrix_of(*np.array(terms).reshape(-1, 3).T, (len(originals), width + 1))
+        # SCIP shifts and rescales its objective as it presolves, so go by way of the user's.
+        self._offset = scip.retransformObj(0.0)
+        self._scale = (scip.retransformObj(2.0**40) - self._offset) / 2.0**40
+
+    def to_scip(self, value: float) -> float:
+        return float(self.scip.transformObj(self._offset + self._scale * value))
+
+    def from_scip(self, value: float) -> float:
+        if value >= self.scip.infinity:
+            return np.inf
+        return float((self.scip.retransformObj(value) - self._offset) / self._scale)
+
+    def best_value(self) -> float:
+        return self.from_scip(self.scip.getUpperbound())
+
+    def best_point(self) -> Floats | None:
+        solution = self.scip.getBestSol()
+        return self._values(solution).round() if solution else None
+
+    def lp_point(self) -> Floats:
+        return self._values(None)
+
+    def _values(self, solution: int | None) -> Floats:
+        values = np.zeros(len(self.free))
+        self.scip.getSolVals(solution, len(values), self.free.ctypes.data, values.ctypes.data)
+        return values
+
+    def offer(self, point: Floats, value: float) -> bool:
+        """Hand over an improving point in the user's variables. SCIP checks it against the original model."""
+        if value >= self.best_value() - 1e-9:
+            return False
+        scip, solution, stored = self.scip, Slot("p"), Slot("i")
+        values = self._to_original @ np.append(self.program.expand(point), 1.0)
+        scip.createOrigSol(solution.address, self._heuristic)
+        scip.setSolVals(solution.value, len(values), self._originals.ctypes.data, values.ctypes.data)
+        scip.trySolFree(solution.address, False, False, True, True, True, stored.address)
+        return bool(stored.value)
