@@ -16,7 +16,8 @@ from scip_cmplin._errors import Declined
 from scip_cmplin._linearize import NotLinearizableError, linearized
 from scip_cmplin._linearize.obstacles import obstacles, text_of
 from scip_cmplin._options import FORMULATIONS, Options
-from scip_cmplin._plan import make_plan, report_of, select, structure_of
+from scip_cmplin._plan import select, structure_of
+from scip_cmplin._presolver import CompactLinPresol
 from scip_cmplin._report import Report
 from scip_cmplin._scip.read import Reading, read
 
@@ -52,19 +53,19 @@ class Analysis:
 
 
 def analyze(model: pyscipopt.Model) -> Analysis:
-    """Raises Declined if the model cannot even be read within the default budget."""
+    """Includes the plugin in `model`. Raises Declined if that cannot even be read within the budget."""
     budget, options = Budget(), Options()
     reading = read(model, budget)
     problem, structure = reading.problem, structure_of(reading, options, budget)
-    try:
-        auto = report_of(problem, make_plan(reading, options, budget))
-    except Declined as declined:
-        auto = Report(reason=str(declined), products=len(problem.products))
     names = [text_of(reading.scip.varGetName(variable)) for variable in reading.columns.pointers]
     first, second = arrays.factors_of(
         structure.products[~structure.is_covered(structure.products)], len(names)
     )
-    compared = _SMALLEST_FIRST if len(problem.products) else ()
+    sizes: dict[str, Size] = {}
+    for name in _SMALLEST_FIRST if len(problem.products) else ():
+        # `strong` and `full` are no smaller than `compact`, and take long to reach the budget.
+        is_too_large = "compact" in sizes and sizes["compact"].note
+        sizes[name] = sizes["compact"] if is_too_large else _size(reading, structure, name, budget)
     return Analysis(
         variables=problem.width,
         binaries=int(problem.variables.binary.sum()),
@@ -75,8 +76,8 @@ def analyze(model: pyscipopt.Model) -> Analysis:
         inequalities=int((~structure.rows.is_equation).sum()),
         uncovered=[(names[i], names[j]) for i, j in zip(first.tolist(), second.tolist(), strict=True)],
         other_terms=list(obstacles(reading)),
-        formulations={name: _size(reading, structure, name, budget) for name in compared},
-        auto=auto,
+        formulations=sizes,
+        auto=_what_auto_does(model),
     )
 
 
@@ -107,6 +108,20 @@ def lp_bound(model: pyscipopt.Model, formulation: str, time_limit: float) -> tup
     if result.status:
         return None, _LINPROG_NOTES.get(result.status, "the LP was not solved")
     return float(sign * result.fun + program.constant), None
+
+
+def _what_auto_does(model: pyscipopt.Model) -> Report:
+    """Let the plugin itself decide, as the only presolver, so that this cannot differ from a solve."""
+    model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setParams({"presolving/maxrounds": 1, "misc/usesymmetry": 0})
+    presolver = CompactLinPresol()
+    presolver.include(model)
+    model.presolve()
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    report = presolver.report
+    model.freeTransform()
+    return report
 
 
 def _size(reading: Reading, structure: Structure, formulation: str, budget: Budget) -> Size:

@@ -150,7 +150,7 @@ def _highs(model: pyscipopt.Model, job: Job, trace: Trace) -> Answer:
 def _through_file(model: pyscipopt.Model, read: Callable[[str], Any]) -> Any:
     """Hand a model over with numbers for names, since a file cannot hold every name."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.mps")
+        path = Path(folder, "model.lp")  # In MPS, SCIP writes x*x in a way that Gurobi refuses.
         try:
             write_model(model, path, numbered=True)
         except FileError as error:

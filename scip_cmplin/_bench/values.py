@@ -1,6 +1,8 @@
 """The values file: a CSV table with the columns `name`, `best` and, optionally, `proven_optimal`."""
 
 import csv
+import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +23,7 @@ class Reference:
 
 def read_values(path: Path) -> dict[str, Reference]:
     with blaming(path):
-        text = read_text(path)
+        text = unicodedata.normalize("NFC", read_text(path))
         try:
             return _parse(text)
         except csv.Error as error:
@@ -30,7 +32,7 @@ def read_values(path: Path) -> dict[str, Reference]:
 
 def _parse(text: str) -> dict[str, Reference]:
     rows = enumerate(csv.reader(text.splitlines(), delimiter=max(",;\t", key=text.count)), 1)
-    headers = ([cell.strip().lower() for cell in row] for _, row in rows)
+    headers = ([re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in row] for _, row in rows)
     columns = next((header for header in headers if {"name", "best"} <= set(header)), None)
     if columns is None:
         raise ContentError("there is no header with the columns name and best")
@@ -41,6 +43,8 @@ def _parse(text: str) -> dict[str, Reference]:
             continue
         if len(row) < len(columns) or any(row[len(columns) :]):
             raise ContentError(f"line {number}: expected {len(columns)} cells, found {len(row)}")
+        if not cells["name"]:
+            raise ContentError(f"line {number}: the name is missing")
         best, proven = parse_number(cells["best"]), cells.get("proven_optimal", "").lower()
         if best is None or abs(best) >= SCIP_INFINITY:
             raise ContentError(f"line {number}: best must be a number such as -1234.5, not '{cells['best']}'")

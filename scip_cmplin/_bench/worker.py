@@ -8,7 +8,7 @@ from scip_cmplin._bench.answer import holds, solution_from
 from scip_cmplin._bench.run import SKIPPED, Job, Run
 from scip_cmplin._bench.solvers import SOLVERS, UnsupportedError
 from scip_cmplin._bench.trace import Trace
-from scip_cmplin._files.native_output import STDERR, STDOUT, redirected
+from scip_cmplin._files.native import STDERR, STDOUT, redirected
 from scip_cmplin._files.read import read_instance
 
 

@@ -8,6 +8,7 @@ from scip_cmplin._cli import arguments
 from scip_cmplin._cli.exits import CommandError, Exit
 from scip_cmplin._cli.printing import Table, note, number, read_with_notes, say, say_fields, say_json
 from scip_cmplin._errors import Declined
+from scip_cmplin._files.native import STDERR, STDOUT, redirected
 
 SUMMARY = "show a model's products and rows, each formulation's size, and what auto would do"
 _MOST_LISTED = 6
@@ -23,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> Exit:
     model = read_with_notes(options.file, options.quiet).model
     try:
-        analysis = analyze(model)
+        with redirected(STDOUT, STDERR):  # SCIP answers Ctrl-C on standard output.
+            analysis = analyze(model)
     except Declined as declined:
         raise CommandError(Exit.NOT_LINEARIZABLE, f"{options.file}: {declined}") from None
     for name, size in analysis.formulations.items():

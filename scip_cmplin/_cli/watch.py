@@ -10,7 +10,7 @@ from scip_cmplin._bench.judge import gap
 from scip_cmplin._bench.trace import Trace
 from scip_cmplin._cli.printing import note, number, percent
 from scip_cmplin._errors import Declined
-from scip_cmplin._files.native_output import STDERR, STDOUT, redirected
+from scip_cmplin._files.native import STDERR, STDOUT, redirected
 from scip_cmplin._scip.library import Scip
 
 _POLL_SECONDS = 0.1
@@ -38,7 +38,7 @@ def _watch(model: pyscipopt.Model, trace: Trace, finished: threading.Event, show
     with suppress(Declined):
         scip = Scip(model)
     while not finished.wait(_POLL_SECONDS):
-        if scip and hasattr(scip, "interruptLP"):
+        if scip:
             _pass_on_ctrl_c(model, scip)
         seconds = time.perf_counter() - start
         if show_progress and seconds >= due:

@@ -20,6 +20,16 @@ _LP_SECTION = re.compile(
 )
 
 
+def check_text(text: str, extension: str) -> None:
+    if extension in _CHECKS:
+        _CHECKS[extension](text)
+    # A missing value in a user's data ends up as nan, which SCIP takes for a number.
+    if "nan" in text.lower():
+        text = without_comments(text, r"\\|#|%|^\*|^c |^\s*(NAME|Problem name)\b")
+        if found := re.search(r"(?<![^\s+\-=])nan(?![^\s,;*<])(?!\s*:)", text, re.IGNORECASE):
+            raise ContentError(f"line {line_at(text, found.start())}: '{found[0]}' is not a number")
+
+
 def check_claimed_size(claimed: float, what: str, file_size: int) -> None:
     if claimed > file_size + _UNMENTIONED_ITEMS:
         raise ContentError(f"the header claims {claimed:.12g} {what}, absurd for a file of {file_size} bytes")
@@ -115,7 +125,7 @@ def _check_nl(text: str) -> None:
 
 _check_mps = _framed_by(r"^\s*ROWS\b", "ROWS section", r"^\s*ENDATA\b", "ENDATA line")
 
-CHECKS: dict[str, Callable[[str], None]] = {
+_CHECKS: dict[str, Callable[[str], None]] = {
     "cip": _framed_by(r"^\s*VARIABLES\b", "VARIABLES section", r"^\s*END$", "END line"),
     "cnf": _check_cnf,
     "cor": _check_mps,

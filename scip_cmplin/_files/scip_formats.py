@@ -2,12 +2,13 @@
 
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from scip_cmplin._files.completeness import CHECKS, check_nl_header
+from scip_cmplin._files.completeness import check_nl_header, check_text
 from scip_cmplin._files.error import ContentError, blaming
 from scip_cmplin._files.instance import Instance
-from scip_cmplin._files.native_output import run_silently
+from scip_cmplin._files.native import crashes, run_silently
 from scip_cmplin._files.text import decode, format_of, name_of, read_bytes, read_text, without_gz
 from scip_cmplin._model import Model
 
@@ -29,6 +30,8 @@ SCIP_FORMATS = (
 )
 _SMPS_PARTS = ("cor", "tim", "sto")
 _FAILS_ON_BLANK_LINES = ("cip", "cnf", "nl")
+# A typo can crash SCIP's readers. Nobody types a larger file than this, and a trial doubles the time.
+_LARGEST_TRIAL_BYTES = 4_000_000
 _NL_NAME_FILES = (".col", ".row")
 
 
@@ -36,8 +39,11 @@ def read_scip_format(path: Path) -> Instance:
     with tempfile.TemporaryDirectory() as folder:
         copy = _clean_copy(path, Path(folder))
         model = Model()
+        read = partial(model.readProblem, str(copy))
         try:
-            warnings = run_silently(lambda: model.readProblem(str(copy)))
+            if copy.stat().st_size <= _LARGEST_TRIAL_BYTES and crashes(read):
+                raise ContentError("it is malformed in a way that crashes the reader")
+            warnings = run_silently(read)
         except ContentError as error:
             cause = str(error).replace(str(copy), path.name)
             raise ContentError(f"SCIP cannot read it as .{format_of(path)}: {cause}") from None
@@ -62,8 +68,7 @@ def _clean_copy(path: Path, folder: Path) -> Path:
         text = re.sub(r"\n+", "\n", text.lstrip("\n"))
     if extension == "smps":
         text = _copy_smps_parts(text, path, folder)
-    if extension in CHECKS:
-        CHECKS[extension](text)
+    check_text(text, extension)
     copy.write_bytes(text.encode())
     return copy
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyscipopt
 
 from scip_cmplin._files.error import ContentError, blaming
-from scip_cmplin._files.native_output import run_silently
+from scip_cmplin._files.native import run_silently
 from scip_cmplin._files.text import read_text
 from scip_cmplin._files.words import parse_number
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def format_of(path: Path) -> str:
 
 def name_of(path: Path) -> str:
     """The file's name without its extensions, safe to print whatever its bytes."""
-    return without_gz(path).stem.encode(errors="replace").decode()
+    return unicodedata.normalize("NFC", without_gz(path).stem.encode(errors="replace").decode())
 
 
 def read_bytes(path: Path) -> bytes:
@@ -63,8 +64,9 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise ContentError(f"the {encoding.upper()} text is truncated or damaged") from None
-        # A legacy code page. Numbers and keywords are ASCII in all of them, so the model is the same.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        # A legacy code page, perhaps in a few places only. Numbers and keywords are ASCII in all of them.
+        escaped = data.decode(errors="surrogateescape")
+        text = escaped.translate({0xDC00 + byte: byte for byte in range(0x80, 0x100)})
     if "\0" in text:
         raise ContentError("the file holds binary data, not text")
     for lookalike, plain in _LOOKALIKES.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyscipopt
 
 from scip_cmplin._files.error import ContentError, FileError
-from scip_cmplin._files.native_output import run_silently
+from scip_cmplin._files.native import run_silently
 from scip_cmplin._files.output import writing
 from scip_cmplin._files.text import format_of
 
@@ -42,6 +42,8 @@ def write_model(model: pyscipopt.Model, path: Path, numbered: bool = False) -> N
             model.hideOutput()
         if warnings:
             raise ContentError(f"SCIP cannot write this model as .{format_of(path)}: {warnings[0]}")
+        if format_of(path) == "lp":
+            draft.write_bytes(_mend_lp(draft.read_text(encoding="utf-8"), model, numbered).encode())
 
 
 def _check_names(model: pyscipopt.Model, extension: str) -> None:
@@ -50,3 +52,21 @@ def _check_names(model: pyscipopt.Model, extension: str) -> None:
             others = [f".{other}" for other, pattern in _NAMES.items() if pattern.fullmatch(name)]
             advice = f"write {' or '.join(others)} instead" if others else "rename it"
             raise ContentError(f"the .{extension} format cannot hold the name '{name[:60]}'; {advice}")
+
+
+def _mend_lp(text: str, model: pyscipopt.Model, numbered: bool) -> str:
+    """Make SCIP's LP file one that every solver reads alike."""
+    variables = {f"x{i}" if numbered else v.name: v for i, v in enumerate(model.getVars())}
+    # SCIP leaves out the default bounds, and with them a variable that is in no row.
+    bounds = [
+        f" {name} >= 0\n"
+        for name, variable in variables.items()
+        if variable.getLbOriginal() == 0 and model.isInfinity(variable.getUbOriginal())
+    ]
+    if model.getObjoffset():  # Gurobi takes a bare constant for a new variable.
+        name = "Constant"
+        while name in variables:
+            name += "_"
+        text = text.replace("\nSubject to\n", f" {name}\nSubject to\n", 1)
+        bounds.append(f" {name} = 1\n")
+    return text.replace("\nBounds\n", "\nBounds\n" + "".join(bounds), 1)

@@ -23,6 +23,8 @@ Binaries
  a b c d
 End
 """
+# min x1^2 - 3 x1 x2 - 2 x2^2
+SQUARES = "squares QBN minimize 2  3 1 1 2 2 1 -6 2 2 -4  0 0  0  1e30  0 0  0 0  0 0"
 
 
 @pytest.fixture
@@ -35,7 +37,9 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize("solver", ["scip", "plugin", "gurobi", "highs"])
 @pytest.mark.parametrize(
-    ("name", "text", "optimum"), [("a.lp", MODEL, 12), ("a.dat", "2 1 2 3 4 5 6 7 8", 60)], ids=["lp", "dat"]
+    ("name", "text", "optimum"),
+    [("a.lp", MODEL, 12), ("a.dat", "2 1 2 3 4 5 6 7 8", 60), ("a.qplib", SQUARES, -4)],
+    ids=["lp", "dat", "squares"],
 )
 def test_each_solver_gives_a_checked_optimum(tmp_path, solver, name, text, optimum):
     if solver not in installed_solvers():

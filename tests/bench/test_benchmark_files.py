@@ -10,7 +10,7 @@ from scip_cmplin._files.error import FileError
     "content",
     [
         b"name,set,best,proven_optimal\na,x,1.5,yes\nb,x,-2,no\n",
-        "Values\r\n\r\nBest;Name;Proven_Optimal\r\n 1.5 ;a;TRUE\r\n;;\r\n-2;b;\r\n".encode("utf-16"),
+        "Values\r\n\r\nBest;Name;Proven Optimal\r\n 1.5 ;a;TRUE\r\n;;\r\n-2;b;\r\n".encode("utf-16"),
     ],
 )
 def test_values_as_saved(tmp_path, content):
@@ -23,6 +23,7 @@ def test_values_as_saved(tmp_path, content):
     [
         ("a,1\n", "no header"),
         ("name,best\n", "no values"),
+        ("name,best\n,1\n", "line 2: the name is missing"),
         ("name;best\na;1,5\n", "line 2: best must be a number"),
         ("name,best\na,1,500\n", "line 2: expected 2 cells"),
         ("name,best\na,1\na,2\n", "line 3: a second"),

@@ -37,7 +37,21 @@ def test_the_sense_the_constant_and_the_names_are_kept(command, lp_file, tmp_pat
     assert highs.getObjectiveValue() == pytest.approx(10)
     assert {"a", "b", "c", "d", "prod_b_c"} <= set(program.col_names_)
     assert {"left", "left_times_c"} <= set(program.row_names_)
-    assert (result["variables"], result["constraints"]) == (program.num_col_, program.num_row_)
+    assert result["variables"] == len(set(program.col_names_) - {"Constant"})
+    assert result["constraints"] == program.num_row_
+
+
+@pytest.mark.parametrize("name", ["out.mps", "out.lp"])
+@pytest.mark.parametrize(("constant", "optimum"), [("+ 7", 10), ("- 2.5e-05", 3 - 2.5e-5)])
+def test_gurobi_reads_the_sense_and_the_constant(command, lp_file, tmp_path, name, constant, optimum):
+    gurobipy = pytest.importorskip("gurobipy")
+    path = lp_file(
+        f"2 a + [ 6 b * c - 8 a * c ] / 2 {constant}", "a + b = 1\n c + d = 1", "a b c d", "Maximize"
+    )
+    command("linearize", path, "-o", tmp_path / name)
+    solver = gurobipy.read(str(tmp_path / name))
+    solver.optimize()
+    assert solver.ObjVal == pytest.approx(optimum, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", ["a.cip", "a.lp.gz"])

@@ -67,6 +67,18 @@ def test_a_name_that_the_format_would_spoil(tmp_path, name, extension, advice):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("extension", ["lp", "mps", "cip"])
+def test_unused_variables_and_the_constant_survive(tmp_path, extension):
+    model = Model()
+    for name, vtype in [("count", "I"), ("Constant", "C"), ("flag", "B")]:
+        model.addVar(name, vtype)
+    model.addObjoffset(-5)
+    write_model(model, path := tmp_path / f"a.{extension}")
+    again = read_instance(path).model
+    assert {variable.name for variable in again.getVars()} >= {"count", "Constant", "flag"}
+    assert optimum_of(path) == -5
+
+
 def test_a_constraint_that_the_format_would_drop(tmp_path):
     model = read_instance(saved(tmp_path / "in.cip", CIP.replace("5*<a>", "5*exp(<a>)"))).model
     with pytest.raises(FileError, match="cannot write"):

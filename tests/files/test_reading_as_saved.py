@@ -54,6 +54,17 @@ def test_a_legacy_code_page(tmp_path):
     assert "é" in names_in(path)
 
 
+def test_a_stray_byte_does_not_spoil_the_other_names(tmp_path):
+    assert "voilà" in names_in(
+        saved(tmp_path / "model.lp", b"\\ \xe9\n" + LP.replace(" a", " voilà").encode())
+    )
+
+
+def test_nan_within_a_name_or_a_comment(tmp_path):
+    text = LP.replace("a comment", "nan").replace("two:", "nan:").replace(" a", " banana")
+    assert optimum_of(saved(tmp_path / "model.lp", text)) == 10
+
+
 def test_a_typographic_minus(tmp_path):
     assert optimum_of(saved(tmp_path / "model.lp", LP.replace("+ 2 b", "\u2212 2 b"))) == 6
 

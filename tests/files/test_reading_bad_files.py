@@ -5,7 +5,7 @@ import io
 import zipfile
 
 import pytest
-from file_samples import CNF, DAT, FZN, LP, NL, OPB, OSIL, QPLIB, SAMPLES, saved
+from file_samples import CNF, DAT, FZN, LP, MPS, NL, OPB, OSIL, QPLIB, SAMPLES, saved
 
 from scip_cmplin._files.error import FileError
 from scip_cmplin._files.read import MODEL_FORMATS, read_instance
@@ -79,6 +79,10 @@ def test_a_qap_whose_products_would_not_fit(tmp_path, refusal):
         ("a.lp", LP.replace(" a b c", " a end b c"), "line 7: 'end' ends the model"),
         ("a.lp", LP.replace("<= 2", "<= two"), "Syntax error in line 5"),
         ("a.lp", "Minimize\nSubject To\nEnd\n", "no variables"),
+        ("a.lp", LP.replace("2 b", "NaN b"), "line 3: 'NaN' is not a number"),
+        ("a.mps", MPS.replace("-6", "nan"), "line 19: 'nan' is not a number"),
+        ("a.mps", MPS.replace(" N  obj", " 1e999  obj"), "SCIP cannot read it"),
+        ("a.nl", NL.replace(" 0 2 0", " 0  0"), "SCIP cannot read it"),
         ("a.mps", LP, "no ROWS section"),
         ("a.lp.gz", gzip.compress(LP.encode())[:-9], "gzip data is truncated"),
         ("a.lp", LP.encode("utf-16")[:-1], "UTF-16 text is truncated"),

@@ -1,10 +1,12 @@
-"""Catch what SCIP's C code prints. `hideOutput` misses its errors, and `sys.stdout` misses everything."""
+"""Calls into SCIP's C code, which prints past `hideOutput` and `sys.stdout`, and can crash on bad input."""
 
 import ctypes
+import faulthandler
 import os
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -40,12 +42,29 @@ def run_silently(call: Callable[[], object]) -> list[str]:
         log.seek(0)
         lines = [line.strip() for line in log.read().decode(errors="replace").splitlines()]
     errors = [found[1] for line in lines if (found := _ERROR_LINE.search(line))]
-    warnings = [line.removeprefix("WARNING: ") for line in lines if line.upper().startswith("WARNING")]
+    remarks = [line.removeprefix("WARNING: ") for line in lines if line.upper().startswith("WARNING")]
     # Some readers print an error, skip the line and report success.
     if failure or errors:
         causes = [error for error in errors if not error.startswith("Error <")]
-        raise ContentError(" ".join(next(iter(causes + warnings), str(failure)).split()))
-    return warnings
+        raise ContentError(" ".join(next(iter(causes + remarks), str(failure)).split()))
+    return remarks
+
+
+def crashes(call: Callable[[], object]) -> bool:
+    """Whether the call would kill this process, as tried in a copy of it. False where there is no fork."""
+    if not hasattr(os, "fork"):
+        return False
+    _flush()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about threads, which the copy does not need
+        child = os.fork()
+    if child == 0:
+        try:
+            faulthandler.disable()
+            run_silently(call)
+        finally:
+            os._exit(0)
+    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
 
 
 def _flush() -> None:
