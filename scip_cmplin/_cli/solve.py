@@ -1,6 +1,7 @@
 """`scip-cmplin solve`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,7 @@ def run(options: argparse.Namespace) -> Exit:
     if options.json:
         say_json(result)
     else:
-        _show(result, str(presolver.report) if presolver else "off")
+        _show(result, _describe(presolver, options.verbose))
     if result["checked"] is False:
         raise CommandError(Exit.FAILED, f"{options.file}: the solution does not hold in the original model")
     if options.output and result["checked"]:
@@ -114,6 +115,12 @@ def _result(model: pyscipopt.Model) -> dict[str, Any]:
         "nodes": model.getNTotalNodes(),
         "checked": None if objective is None or best is None else holds(model, best, objective),
     }
+
+
+def _describe(presolver: CompactLinPresol | None, verbose: bool) -> str:
+    if presolver is None:
+        return "off"
+    return str(presolver.report if verbose else replace(presolver.report, parameters={}))
 
 
 def _show(result: dict[str, Any], report: str) -> None:

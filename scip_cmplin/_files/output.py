@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scip_cmplin._files.error import ContentError, blaming
+from scip_cmplin._files.native import STDERR, STDOUT
 from scip_cmplin._files.text import format_of, without_gz
 
 
@@ -20,6 +21,8 @@ def check_output(path: Path, inputs: Iterable[Path | None]) -> None:
                 raise ContentError("cannot write there: it is a folder or a device, not a file")
             if any(source and source.exists() and path.samefile(source) for source in inputs):
                 raise ContentError("this is an input; choose another name for the output")
+            if any(os.path.samestat(path.stat(), os.fstat(stream)) for stream in (STDOUT, STDERR)):
+                raise ContentError("cannot write there: the command's own output goes to this file")
             if not os.access(path, os.W_OK):
                 raise ContentError("cannot write there: the file is read-only")
         folder = Path(os.path.realpath(path)).parent

@@ -46,6 +46,8 @@ def read_scip_format(path: Path) -> Instance:
             warnings = run_silently(read)
         except ContentError as error:
             cause = str(error).replace(str(copy), path.name)
+            if "plugin was not found" in cause:
+                cause = "this build of SCIP has no reader for the format"
             raise ContentError(f"SCIP cannot read it as .{format_of(path)}: {cause}") from None
     if model.getNVars() == 0:
         raise ContentError("holds no model: there are no variables")

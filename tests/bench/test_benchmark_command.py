@@ -53,6 +53,7 @@ def test_each_solver_gives_a_checked_optimum(tmp_path, solver, name, text, optim
 
 
 def test_highs_skips_a_model_that_is_not_linear(tmp_path):
+    pytest.importorskip("highspy")
     (path := tmp_path / "a.lp").write_text(MODEL.replace(" a b c d", " a b c"))
     run = perform(Job(str(path), "highs", 0, 30))
     assert run.status == SKIPPED and "a*d" in run.note

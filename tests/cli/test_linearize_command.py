@@ -1,10 +1,10 @@
 import gzip
 
-import highspy
 import pytest
 
 
 def highs_on(path, **options):
+    highspy = pytest.importorskip("highspy")
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "mip_rel_gap": 0.0, **options}.items():
         highs.setOptionValue(name, value)

@@ -6,6 +6,7 @@ from file_samples import CIP, LP, optimum_of, saved
 
 from scip_cmplin import Model
 from scip_cmplin._files.error import FileError
+from scip_cmplin._files.native import STDOUT, redirected
 from scip_cmplin._files.output import check_output, write_text, writing
 from scip_cmplin._files.read import read_instance
 from scip_cmplin._files.write import write_model
@@ -41,6 +42,12 @@ def test_never_over_an_input(tmp_path, alias):
         alias(source, output)
     with pytest.raises(FileError, match="is an input"):
         check_output(output, [None, source])
+
+
+def test_never_over_the_file_that_takes_standard_output(tmp_path):
+    refusal = pytest.raises(FileError, match="own output")
+    with (path := tmp_path / "log").open("w") as log, redirected(STDOUT, log.fileno()), refusal:
+        check_output(path, [])
 
 
 def test_an_impossible_output_is_refused_beforehand(tmp_path):
