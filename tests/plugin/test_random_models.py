@@ -1,0 +1,60 @@
+"""Random models against enumeration. scripts/fuzz.py runs the same generators for longer."""
+
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+from random_models import FORMS, small_model, solve, tree_model
+from random_rows import FAMILIES, ROW_KINDS
+from solving import FORCED
+
+pytestmark = pytest.mark.filterwarnings("error:scip_cmplin")
+
+
+def outcomes_of(generator, count, salt, **strategies):
+    outcomes = []
+
+    # A smaller seed is not a simpler model, so there is nothing to shrink.
+    @settings(
+        max_examples=count,
+        derandomize=True,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(st.integers(0, 2**32), st.fixed_dictionaries(strategies))
+    def agrees_with_enumeration(seed, choices):
+        trial = generator(f"{salt} {seed}", **choices)
+        outcomes.append(solve(trial))
+        assert outcomes[-1].faults == [], (trial.options, trial.traits)
+
+    agrees_with_enumeration()
+    return outcomes
+
+
+def share_acted_on(outcomes):
+    return sum(outcome.report.applied for outcome in outcomes) / len(outcomes)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_product_form(form):
+    outcomes = outcomes_of(small_model, 20, form, form=st.just(form), formulation=st.sampled_from(FORCED))
+    assert share_acted_on(outcomes) > 0.5
+
+
+@pytest.mark.parametrize("kind", ROW_KINDS)
+def test_every_row_kind(kind):
+    forced = st.sampled_from(FORCED)
+    outcomes = outcomes_of(small_model, 12, kind, row_kind=st.just(kind), formulation=forced)
+    # A wide row is never safe to multiply, so there the plugin needs another row.
+    assert share_acted_on(outcomes) > (0 if kind == "wide" else 0.5)
+
+
+def test_auto_applies_and_declines():
+    assert 0 < share_acted_on(outcomes_of(small_model, 80, "auto", formulation=st.just("auto"))) < 1
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_first_order_tree(family):
+    outcomes = outcomes_of(tree_model, 15, family, name=st.just(family))
+    assert sum(outcome.is_first_order for outcome in outcomes) > len(outcomes) / 2
+    assert any(outcome.is_first_order and outcome.nodes > 1 for outcome in outcomes)
