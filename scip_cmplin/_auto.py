@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ import numpy as np
 from scip_cmplin._bound.evidence import multiplied_bound, standard_bound
 from scip_cmplin._bound.node import NodeSolver
 from scip_cmplin._bound.relaxation import Relaxation
-from scip_cmplin._bound.tree import Tree
+from scip_cmplin._bound.tree import LargerLP, Tree
 from scip_cmplin._core import auto, formulations
 from scip_cmplin._core.budget import Budget, OverBudget
 from scip_cmplin._core.program import BinaryProgram
@@ -27,7 +27,8 @@ class Situation:
 
     program: BinaryProgram | None
     good_value: Callable[[], float]  # of a solution of the program, or infinity
-    may_replace_lp: bool
+    may_replace_lp: bool = False
+    on_bound: Callable[[float], None] = lambda bound: None  # hears of a valid bound on the program
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ def choose(structure: Structure, situation: Situation, options: Options, budget:
     formulation, selection, strong = "compact", compact, compact
     with suppress(OverBudget):
         strong = formulations.strong(structure, compact, lp_budget)
-        if auto.simplex_takes(
-            formulations.nonzeros(structure, strong), formulations.nonzeros(structure, compact)
-        ):
+        if auto.simplex_takes(*(formulations.nonzeros(structure, each) for each in (strong, compact))):
             formulation, selection = "strong", strong
 
     program = situation.program
@@ -57,35 +56,51 @@ def choose(structure: Structure, situation: Situation, options: Options, budget:
         covered = structure.both_in(rows.covers(rows.is_equation), structure.products).all()
         reason = auto.judge_by_sizes(len(structure.products), len(compact.products), bool(covered))
         return Choice(formulation, reason, selection)
+
+    uses_tree = situation.may_replace_lp and program.is_whole
     standard = standard_bound(program, structure, solution, budget.is_stopped)
     solver = NodeSolver(Relaxation(program, structure, selection), budget.is_stopped)
-    root = multiplied_bound(solver, solution)
+    # The tree picks up where this stops. SCIP's LP may never get as far, so for that go all the way.
+    root = multiplied_bound(solver, auto.convincing_bound(standard, solution) if uses_tree else solution)
     budget.poll()
+    situation.on_bound(root.bound)
     reason = auto.judge_by_bounds(standard, root.bound, solution)
-    if not (situation.may_replace_lp and program.is_whole):
+    if not uses_tree:
         return Choice(formulation, reason, selection)
-    stronger = _stronger(program, structure, selection, strong, lp_budget)
+    tree = Tree(solver, root, _larger_lps(program, structure, selection, strong, lp_budget), standard)
     # SCIP's rows then only have to be exact, so the fewest do.
-    reason += "; a first-order method bounds the nodes"
-    return Choice("compact", reason, compact, Tree(solver, root, stronger))
+    return Choice("compact", f"{reason}; a first-order method bounds the nodes", compact, tree)
 
 
 def _compact(structure: Structure, options: Options, budget: Budget) -> Selection:
-    limit = auto.product_limit(len(structure.products))
+    """Multiplied equations give the better bound, so take those unless they induce too much."""
+    limit, rows = auto.product_limit(len(structure.products)), structure.rows
+    tight = replace(budget, max_products=min(budget.max_products, limit))
+    if (rows.covers(rows.is_equation) & rows.covers(~rows.is_equation)).any():
+        with suppress(OverBudget):
+            by_equations = replace(structure, prefers_equations=True)
+            return replace(
+                formulations.compact(by_equations, options.selection, options.weights, tight), minimal=False
+            )
     try:
-        tight = replace(budget, max_products=min(budget.max_products, limit))
         return formulations.compact(structure, options.selection, options.weights, tight)
     except OverBudget as error:
         raise auto.too_many_products() if error.limit == limit else error from None
 
 
-def _stronger(
-    program: BinaryProgram, structure: Structure, current: Selection, strong: Selection, budget: Budget
-) -> Iterator[Relaxation]:
-    """The larger LPs to try at the root. Each is built only if the root is still open."""
-    if strong.multiplications > current.multiplications:
-        yield Relaxation(program, structure, strong)
-    with suppress(OverBudget, Stopped):
-        full = formulations.full(structure, budget)
-        if len(full.products) > len(strong.products):
-            yield Relaxation(program, structure, full)
+def _larger_lps(
+    program: BinaryProgram, structure: Structure, first: Selection, strong: Selection, budget: Budget
+) -> list[LargerLP]:
+    def build_full() -> Relaxation | None:
+        with suppress(OverBudget, Stopped):
+            full = formulations.full(structure, budget)
+            if len(full.products) > len(strong.products):
+                return Relaxation(program, structure, full)
+        return None
+
+    size = formulations.multiplied_nonzeros(structure, first)
+    larger = [LargerLP(max(formulations.full_nonzeros(structure) / size, 1), build_full)]
+    if strong is not first:
+        growth = formulations.multiplied_nonzeros(structure, strong) / size
+        larger.insert(0, LargerLP(growth, lambda: Relaxation(program, structure, strong)))
+    return larger

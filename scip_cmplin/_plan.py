@@ -61,7 +61,7 @@ def _outside_a_solve(problem: Problem, budget: Budget) -> Situation:
         search.run(search.first_work, budget.poll)
         return search.lowest_value
 
-    return Situation(program, good_value, may_replace_lp=False)
+    return Situation(program, good_value)
 
 
 def structure_of(reading: Reading, options: Options, budget: Budget) -> Structure:

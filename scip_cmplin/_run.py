@@ -22,7 +22,7 @@ from scip_cmplin._scip.heuristic import Improver, TabuHeuristic
 from scip_cmplin._scip.library import Scip
 from scip_cmplin._scip.read import Reading, read
 from scip_cmplin._scip.separator import StandardCuts, StandardSeparator
-from scip_cmplin._scip.settings import LIGHT_PRESOLVING, WITH_SIMPLEX, Settings
+from scip_cmplin._scip.settings import Settings, for_presolving
 from scip_cmplin._scip.solutions import Solutions
 from scip_cmplin._scip.write import Changes, apply
 
@@ -72,24 +72,28 @@ class Run:
             self._solutions = Solutions(reading, program, self._name)
             if self._offers_solutions:
                 self._good_value()
-        situation = Situation(program, self._good_value, self._may_replace_lp(reading))
+        situation = Situation(program, self._good_value, self._may_replace_lp(reading), self._keep_bound)
         return reading, make_plan(reading, self._options, self._budget, situation)
 
     def carry_out(self, reading: Reading, plan: Plan) -> Changes:
         linearization, companions = plan.linearization, self._companions
+        is_auto = self._options.formulation == "auto"
         changes = apply(reading, linearization, self._budget, tuned=self._is_tuned)
         if self._is_tuned and linearization.selection.multiplications:
-            self._settings.change(LIGHT_PRESOLVING if plan.tree else {**LIGHT_PRESOLVING, **WITH_SIMPLEX})
+            self._settings.change(for_presolving(len(linearization.columns), uses_simplex=not plan.tree))
         if companions and plan.tree and self._solutions:
             for variable in self._solutions.free.tolist():
                 reading.scip.markDoNotMultaggrVar(variable)  # SCIP would not keep its local bounds
             improver = self._improver if self._offers_solutions else None
             companions.branching.worker = NodeProcessor(plan.tree, self._solutions, improver, self._settings)
-        elif companions and self._options.formulation == "auto":
-            if not implies_standard_rows(linearization.structure, linearization.selection):
-                companions.separator.worker = StandardCuts(
-                    reading.scip, linearization, changes.columns, self._name
-                )
+        elif (
+            companions
+            and is_auto
+            and not implies_standard_rows(linearization.structure, linearization.selection)
+        ):
+            companions.separator.worker = StandardCuts(
+                reading.scip, linearization, changes.columns, self._name
+            )
         return changes
 
     def conclude(self, report: Report) -> Report:
@@ -112,6 +116,12 @@ class Run:
             if self._companions and self._offers_solutions:
                 self._companions.heuristic.worker = self._improver
         return min(self._improver.first_value, self._solutions.best_value())
+
+    def _keep_bound(self, bound: float) -> None:
+        """SCIP has no bound before its root, which a large model may not reach in time."""
+        # With the heuristic off, a declined run must stay SCIP's own.
+        if self._solutions and self._offers_solutions and self._is_tuned and math.isfinite(bound):
+            self._solutions.scip.updateLocalLowerbound(self._solutions.to_scip(bound))
 
     @cached_property
     def _is_tuned(self) -> bool:

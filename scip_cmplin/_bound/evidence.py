@@ -34,5 +34,5 @@ def standard_bound(
     return max(node.bound, float(program.constant + (relaxation.cost * np.concatenate([x, y])).sum()))
 
 
-def multiplied_bound(solver: NodeSolver, solution: float) -> Node:
-    return solver.estimate(Node.cold(solver.relaxation), solution, MULTIPLIED_EFFORT)
+def multiplied_bound(solver: NodeSolver, target: float) -> Node:
+    return solver.estimate(Node.cold(solver.relaxation), target, MULTIPLIED_EFFORT)

@@ -58,9 +58,9 @@ class NodeSolver:
         self.relaxation, self.is_stopped = relaxation, is_stopped
         self.work = 0.0
 
-    def estimate(self, node: Node, solution: float, effort: Effort) -> Node:
-        """Like `solve`, but nothing is fixed, so the node stays valid even if the solution is not."""
-        return self.solve(node, solution, effort, may_fix=False)
+    def estimate(self, node: Node, target: float, effort: Effort) -> Node:
+        """Like `solve`, but nothing is fixed, so that the result holds whatever the target is."""
+        return self.solve(node, target, effort, may_fix=False)
 
     def solve(self, node: Node, cutoff: float, effort: Effort, may_fix: bool = True) -> Node:
         """The node with a better bound, which is infinite if no solution is left in it."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -10,13 +10,11 @@ import numpy as np
 
 from scip_cmplin._bound.node import Effort, Node, NodeSolver
 from scip_cmplin._bound.relaxation import Domain, Relaxation
-from scip_cmplin._core import arrays
+from scip_cmplin._core import arrays, auto
 from scip_cmplin._core.arrays import Floats, Mask
 
 ROOT_EFFORT = Effort(iterations=400, rounds=8, min_progress=0.01)
 NODE_EFFORT = Effort(iterations=200, rounds=2, min_progress=0.15)
-# A tree grows exponentially with the gap, so a larger LP pays if it closes this share of what is left.
-MIN_GAP_CLOSED = 0.4
 WARM_START_BYTES = 200_000_000
 
 
@@ -39,6 +37,12 @@ class Verdict:
     branch_on: int | None
 
 
+@dataclass(frozen=True)
+class LargerLP:
+    growth: float  # its nonzeros over those of the first LP
+    build: Callable[[], Relaxation | None]
+
+
 @dataclass
 class _Parent:
     node: Node
@@ -49,14 +53,15 @@ class _Parent:
 
 
 class Tree:
-    def __init__(self, solver: NodeSolver, root: Node, stronger: Iterable[Relaxation]) -> None:
-        self._solver, self._root, self._stronger = solver, root, iter(stronger)
+    def __init__(self, solver: NodeSolver, root: Node, larger: list[LargerLP], standard_bound: float) -> None:
+        self._solver, self._root, self._larger, self._standard_bound = solver, root, larger, standard_bound
         program = solver.relaxation.program
         self._free, width = program.free, program.problem.width
         self._coupling = arrays.symmetric(program.problem.products, width, np.abs(program.product_cost))
         self._gain, self._count = np.zeros((2, width)), np.zeros((2, width))
         self._parents: dict[int, _Parent] = {}
         self._bytes = 0
+        self._floor = -np.inf  # the root bound of a larger LP that was dropped
 
     def process(
         self, number: int, parent_number: int | None, lower: Floats, upper: Floats, incumbent: Incumbent
@@ -77,9 +82,9 @@ class Tree:
         is_open = ~is_one & ~is_zero
         point = np.where(is_open, node.iterate.primal[self._free], is_one)
         branch_on = None
-        if is_open.any() and node.bound < incumbent.cutoff():
+        if is_open.any() and max(node.bound, self._floor) < incumbent.cutoff():
             branch_on = self._branch(number, node, is_open)
-        return Verdict(node.bound, is_one, is_zero, point, branch_on)
+        return Verdict(max(node.bound, self._floor), is_one, is_zero, point, branch_on)
 
     def _solve(self, node: Node, effort: Effort, incumbent: Incumbent) -> Node:
         while True:
@@ -92,19 +97,25 @@ class Tree:
                 return node
 
     def _solve_root(self, node: Node, incumbent: Incumbent) -> Node:
-        node = self._solve(node, ROOT_EFFORT, incumbent)
-        while node.bound < incumbent.cutoff() and not self._solver.is_stopped():
-            if (relaxation := next(self._stronger, None)) is None:
-                break
-            weaker, self._solver = self._solver, NodeSolver(relaxation, self._solver.is_stopped)
-            start = replace(Node.cold(relaxation), domain=relaxation.adopt(weaker.relaxation, node.domain))
+        """Solve the root, and move on to each larger LP that pays."""
+        node, size = self._solve(node, ROOT_EFFORT, incumbent), 1.0
+        while self._larger and node.bound < incumbent.cutoff() and not self._solver.is_stopped():
+            larger, whole_gap = self._larger.pop(0), incumbent.cutoff() - self._standard_bound
+            is_promising = auto.may_try_larger_lp(
+                incumbent.cutoff() - node.bound, whole_gap, larger.growth / size
+            )
+            if not is_promising or (relaxation := larger.build()) is None:
+                continue
+            smaller, self._solver = self._solver, NodeSolver(relaxation, self._solver.is_stopped)
+            start = replace(Node.cold(relaxation), domain=relaxation.adopt(smaller.relaxation, node.domain))
             trial = self._solve(start, ROOT_EFFORT, incumbent)
-            if trial.bound - node.bound >= MIN_GAP_CLOSED * (incumbent.cutoff() - node.bound):
-                node = trial
+            if auto.larger_lp_pays(trial.bound - node.bound, whole_gap, larger.growth / size):
+                node, size = trial, larger.growth
             else:
-                self._solver = weaker
-                domain = weaker.relaxation.adopt(relaxation, trial.domain)
-                node = replace(node, domain=domain, bound=max(node.bound, trial.bound))
+                self._solver = smaller
+                domain = smaller.relaxation.adopt(relaxation, trial.domain)
+                self._floor = max(self._floor, trial.bound)
+                node = replace(node, domain=domain)
         return node
 
     def _within(self, node: Node, lower: Floats, upper: Floats) -> Node:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from scip_cmplin._errors import Declined
 
 # Induced products cost nothing, so the LP hides in them. With many, the bound is no better and the LP larger.
@@ -13,6 +15,8 @@ MIN_GAP_CLOSED = 0.25
 # The largest LP that is worth iterating on, and how much larger than the compact one a simplex LP may be.
 MAX_LP_NONZEROS = 2_500_000
 MAX_SIMPLEX_GROWTH = 3.0
+# A tree has about exp(TREE_GROWTH * g) nodes, where g is the share of the standard LP's gap that is left.
+TREE_GROWTH = 40.0
 
 
 def product_limit(demanded: int) -> int:
@@ -28,16 +32,21 @@ def check_rows(longest_equation: int, has_inequalities: bool) -> None:
         raise Declined("the rows are equations in two variables, which SCIP substitutes to the same effect")
 
 
+def convincing_bound(standard: float, solution: float) -> float:
+    """A bound past which there is no need to measure on."""
+    return standard + 1.2 * MIN_GAP_CLOSED * (solution - standard)
+
+
 def judge_by_bounds(standard: float, multiplied: float, solution: float) -> str:
     """The reason to apply, from the two LP bounds and the value of a good solution."""
     gap = solution - standard
     if gap <= 1e-6 * max(abs(solution), 1):
         raise Declined("the standard linearization has no gap to close")
     closed = min(max((multiplied - standard) / gap, 0), 1)
-    finding = f"the multiplied rows close {closed:.0%} of the standard linearization's gap"
+    share = f"{closed:.0%} of the standard linearization's gap"
     if closed < MIN_GAP_CLOSED:
-        raise Declined(f"{finding}, too little to pay for their size")
-    return finding
+        raise Declined(f"the multiplied rows close only {share}")
+    return f"the multiplied rows close at least {share}"
 
 
 def judge_by_sizes(demanded: int, induced: int, equations_cover_all: bool) -> str:
@@ -51,3 +60,13 @@ def judge_by_sizes(demanded: int, induced: int, equations_cover_all: bool) -> st
 
 def simplex_takes(larger_nonzeros: int, compact_nonzeros: int) -> bool:
     return larger_nonzeros <= MAX_SIMPLEX_GROWTH * compact_nonzeros
+
+
+def larger_lp_pays(gain: float, whole_gap: float, growth: float) -> bool:
+    """Whether a gain in the bound shrinks the tree by more than the LP grows."""
+    return TREE_GROWTH * gain >= math.log(growth) * whole_gap
+
+
+def may_try_larger_lp(gap: float, whole_gap: float, growth: float) -> bool:
+    """Whether it would pay if it closed two thirds of the gap, which is about the most that one does."""
+    return larger_lp_pays(2 / 3 * gap, whole_gap, growth)

@@ -40,9 +40,8 @@ def strong(structure: Structure, base: Selection, budget: Budget) -> Selection:
 
 def full(structure: Structure, budget: Budget) -> Selection:
     """First-level RLT: every row times every factor, closed under the conditions."""
-    rows = structure.rows
-    factors = arrays.distinct(np.concatenate(arrays.factors_of(structure.products, structure.width)))
-    budget.check_nonzeros(len(factors) * rows.matrix.nnz)
+    rows, factors = structure.rows, structure.factors
+    budget.check_nonzeros(full_nonzeros(structure))
     budget.check_products(len(factors) * (structure.in_any_row.sum() - 1) / 2 - len(structure.zeros))
     options = (factors[:, None] * len(rows) + np.arange(len(rows))).ravel()
     # A multiplication without a product variable only restates the row.
@@ -57,5 +56,15 @@ def _both_ways(structure: Structure, plus: Ints, budget: Budget, method: str) ->
 
 def nonzeros(structure: Structure, selection: Selection) -> int:
     """An upper bound on the nonzeros of the selection's rows."""
+    return multiplied_nonzeros(structure, selection) + 7 * int(selection.standard.sum())
+
+
+def multiplied_nonzeros(structure: Structure, selection: Selection) -> int:
     plus, minus = (structure.rows.sizes[structure.row_of(keys)] for keys in (selection.plus, selection.minus))
-    return int((plus + 1).sum() + (2 * minus + 1).sum() + 7 * selection.standard.sum())
+    return int((plus + 1).sum() + (2 * minus + 1).sum())
+
+
+def full_nonzeros(structure: Structure) -> int:
+    """About those of `full`, without building it."""
+    rows = structure.rows
+    return len(structure.factors) * int((rows.sizes * np.where(rows.is_equation, 1, 3)).sum())

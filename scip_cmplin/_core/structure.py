@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from scipy import sparse
 
 from scip_cmplin._core import arrays
@@ -22,6 +23,7 @@ class Structure:
     products: Ints  # P, without those known to be zero
     rows: Rows
     zeros: Ints
+    prefers_equations: bool = False  # cover by an inequality only where no equation can
 
     @property
     def width(self) -> int:
@@ -31,6 +33,10 @@ class Structure:
     def free_pairs(self) -> Matrix:
         """The pairs that need no variable: squares and zeros."""
         return arrays.symmetric(self.zeros, self.width) + sparse.eye_array(self.width, format="csr")
+
+    @cached_property
+    def factors(self) -> Ints:
+        return arrays.distinct(np.concatenate(arrays.factors_of(self.products, self.width)))
 
     @cached_property
     def in_any_row(self) -> Mask:
@@ -45,6 +51,9 @@ class Structure:
         """For each variable, the rows that may cover it: the positive ones, or else the signed ones."""
         row, column, _ = arrays.entries(self.rows.matrix)
         keep = ~self.rows.is_signed[row] | ~self.in_positive_row[column]
+        if self.prefers_equations:
+            is_equation = self.rows.is_equation & ~self.rows.is_signed
+            keep &= is_equation[row] | ~self.rows.covers(is_equation)[column]
         return arrays.keep_entries(self.rows.support, keep).T.tocsr()
 
     def row_of(self, multiplications: Ints) -> Ints:

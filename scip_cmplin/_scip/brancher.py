@@ -19,6 +19,8 @@ from scip_cmplin._scip.settings import WITHOUT_LP, Settings
 from scip_cmplin._scip.solutions import Solutions
 
 NEARLY_INTEGRAL = 0.2
+# Each better solution fixes many products here, so the search gets more than it does beside the simplex.
+SEARCH_SHARE = 0.5
 # A first-order bound only approaches a tie with the incumbent. This is SCIP's epsilon, made relative.
 TIE = 1e-9
 
@@ -40,7 +42,7 @@ class NodeProcessor:
         if np.abs(point - point.round()).max(initial=0) < NEARLY_INTEGRAL:
             self._offer(point.round().astype(float))
         if self._improver:
-            self._improver.earn(work)
+            self._improver.earn(work, SEARCH_SHARE)
             if self._improver.is_due:
                 with suppress(Stopped):
                     self._improver.run_from(point)

@@ -35,8 +35,8 @@ class Improver:
         self._run(self._search.first_work, None)
         return self._search.lowest_value
 
-    def earn(self, work: float) -> None:
-        self._credit += SHARE * work * PATIENCE / (PATIENCE + self._failures)
+    def earn(self, work: float, share: float = SHARE) -> None:
+        self._credit += share * work * PATIENCE / (PATIENCE + self._failures)
 
     def earn_from_simplex(self, model: pyscipopt.Model) -> None:
         iterations = model.getNLPIterations() + model.getNStrongbranchLPIterations()

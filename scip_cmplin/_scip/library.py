@@ -50,7 +50,7 @@ _SIGNATURES = """
     setSolVals:r:*pipp  getSolVals:r:*pipp  trySolFree:r:*piiiiip  branchVar:r:*pppp  getFocusNode:p:*
     nodeGetNumber:l:p  nodeGetParent:p:p  updateNodeLowerbound:r:*pd  chgChildPrio:r:*pd
     tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  getCutoffbound:d:*  getUpperbound:d:*
-    pressedCtrlC:i:*  interruptLP:r:*i  getNConshdlrs:i:*  getNHeurs:i:*  getNSepas:i:*
+    updateLocalLowerbound:r:*d  pressedCtrlC:i:*  interruptLP:r:*i  getNConshdlrs:i:*  getNHeurs:i:*  getNSepas:i:*
     getNBranchrules:i:*  getNRelaxs:i:*  getNProps:i:*  getNNodesels:i:*
     findSepa:p:*s  createEmptyRowSepa:r:*ppsddiii  addVarsToRow:r:*pipp  addRow:r:*pip  releaseRow:r:*p
 """

@@ -24,36 +24,35 @@ LIGHT_PRESOLVING: dict[str, Value] = {
     "constraints/knapsack/presolpairwise": False,
     "constraints/varbound/presolpairwise": False,
     "presolving/maxrestarts": 0,
+    "conflict/enable": False,
 }
 
-# The LP is tight but slow, so each LP solve should go to a node.
+# The LP is tight but slow, so each LP solve should go to a node rather than to cuts or strong branching.
+_GENERAL_CUTS = "aggregation clique cmir flowcover gomory gomorymi impliedbounds knapsackcover mcf mixing strongcg zerohalf"
 WITH_SIMPLEX: dict[str, Value] = {
     "branching/pscost/priority": 100_000,
-    **{
-        f"separating/{name}/freq": -1
-        for name in (
-            "aggregation",
-            "clique",
-            "cmir",
-            "flowcover",
-            "gomory",
-            "gomorymi",
-            "strongcg",
-            "knapsackcover",
-            "impliedbounds",
-            "mcf",
-            "mixing",
-            "zerohalf",
-        )
-    },
+    **{f"separating/{name}/freq": -1 for name in _GENERAL_CUTS.split()},
 }
 
-# Everything here either solves LPs of its own or learns from SCIP's.
+# These heuristics would solve the LP on their own account, or in a sub-MIP that has neither it nor our bounds.
+_HEURISTICS_WITH_OWN_LP = "alns clique crossover gins locks oneopt shiftandpropagate vbounds"
 WITHOUT_LP: dict[str, Value] = {
     "lp/solvefreq": -1,
-    "conflict/enable": False,
     "nodeselection/bfs/stdpriority": 1_000_000,
+    **{f"heuristics/{name}/freq": -1 for name in _HEURISTICS_WITH_OWN_LP.split()},
 }
+
+# With this many products few nodes get solved, and more presolving would only delay the root.
+MANY_PRODUCTS = 100_000
+STRAIGHT_TO_ROOT: dict[str, Value] = {"presolving/maxrounds": 1, "misc/usesymmetry": 0}
+
+
+def for_presolving(products: int, uses_simplex: bool) -> dict[str, Value]:
+    return {
+        **LIGHT_PRESOLVING,
+        **(WITH_SIMPLEX if uses_simplex else {}),
+        **(STRAIGHT_TO_ROOT if products > MANY_PRODUCTS else {}),
+    }
 
 
 class Settings:

@@ -48,6 +48,7 @@ class FlipSearch:
         self._row_scale = np.bincount(self._row, magnitude, len(rows)) / np.maximum(
             np.bincount(self._row, minlength=len(rows)), 1
         )
+        self._tenure_bias = 0.3 + (self._interactions.nnz + len(keys)) / size / 30
         self.steps = min(20 * size, 3_000)
         self.step_work = 25 + size / 80 + (25 + len(keys) / 90 + len(rows) / 100 if len(rows) else 0)
 
@@ -64,8 +65,11 @@ class FlipSearch:
         unit = (np.abs(gradient).mean() or 1.0) / np.maximum(self._row_scale, 1e-9)
         penalty, banned_until = unit.copy(), np.zeros(size)
         change = np.zeros(size + 1)  # the extra slot is the pick of the variables that are in no group
-        tie_break = rng.random(size) * 1e-7 * np.abs(gradient).mean()
-        tenures = rng.integers(2, 4 + min(size // 4, 10 + size // 50), size=(steps, 2)).tolist()
+        noise = rng.random(2 * size) * 1e-7 * np.abs(gradient).mean()
+        offsets = rng.integers(size, size=steps).tolist()
+        # Dense models want short tenures and sparse ones long, so each walk draws its own scale.
+        longest = 8 * max(size / 16, 1) ** rng.random() ** self._tenure_bias
+        tenures = rng.integers(2, min(longest, size / 2 + 3), size=(steps, 2)).tolist()
 
         def flip(variable: int) -> float:
             direction = sign[variable]
@@ -96,12 +100,13 @@ class FlipSearch:
                 change[:size] += np.bincount(column, after * penalty[row], size)
             if is_feasible and value < best_value - 1e-9:
                 best_value, best = value, (1 - sign) / 2
-            score = change[:size] + tie_break
+            score = change[:size] + noise[offsets[step] : offsets[step] + size]
             if self._groups:
                 score += change[picked][group]
                 score[picked[:-1]] = np.inf
             variable = int(score.argmin())
-            if not (is_feasible and value + score[variable] < best_value - 1e-9 and not len(lhs)):
+            # A move to a new best overrides a ban, but penalties would blur that test.
+            if len(lhs) or value + score[variable] >= best_value - 1e-9:
                 score[banned_until > step] += 1e30
                 variable = int(score.argmin())
             if score[variable] == np.inf:
