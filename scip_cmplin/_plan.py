@@ -34,6 +34,8 @@ def make_plan(reading: Reading, options: Options, budget: Budget, situation: Sit
     """Choose, verify and build a linearization, or raise Declined with the reason."""
     problem = reading.problem
     if not len(problem.products):
+        if reading.too_wide:
+            raise Declined("the products' coefficients range too widely for SCIP's tolerance")
         raise Declined("the model has no products of binary variables")
     budget.check_products(len(problem.products))
     structure = structure_of(reading, options, budget)
@@ -57,7 +59,7 @@ def _outside_a_solve(problem: Problem, budget: Budget) -> Situation:
     def good_value() -> float:
         if program is None or not program.defines_all:
             return math.inf
-        search = Search(program, 0, lambda *_: True)
+        search = Search(program, 0, lambda _: True)
         search.run(search.first_work, budget.poll)
         return search.lowest_value
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import traceback
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import pyscipopt
@@ -16,8 +17,11 @@ from scip_cmplin._errors import Declined, Stopped
 from scip_cmplin._options import Options
 from scip_cmplin._plan import report_of
 from scip_cmplin._report import Report
-from scip_cmplin._run import Companions, Run
+from scip_cmplin._run import Run
 from scip_cmplin._scip.companion import warn
+from scip_cmplin._scip.companions import Companions, is_name_taken
+from scip_cmplin._scip.library import Scip
+from scip_cmplin._scip.lifetime import release
 from scip_cmplin._scip.log import log
 from scip_cmplin._scip.modes import why_presolver_never_ran
 
@@ -44,9 +48,13 @@ class CompactLinPresol(pyscipopt.Presol):
         tune: bool = True,
         heuristic: bool = True,
     ) -> None:
-        given: Any = (rows, {} if weights is None else weights)
-        self._options = Options(formulation, selection, *given, max_products, max_nonzeros, tune, heuristic)
+        given_rows: Any = rows
+        given_weights: Any = {} if weights is None else weights
+        self._options = Options(
+            formulation, selection, given_rows, given_weights, max_products, max_nonzeros, tune, heuristic
+        )
         self._report = Report(reason=_NOT_YET)
+        self._owner: Any = None  # the model, held weakly
         self._companions: Companions | None = None
         self._run: Run | None = None
         self._is_done = self._is_broken = False
@@ -66,47 +74,56 @@ class CompactLinPresol(pyscipopt.Presol):
         maxrounds: int = -1,
         timing: Any = SCIP_PRESOLTIMING.FAST,
     ) -> None:
-        """Add the presolver to a model, with its heuristic, separator and branching rule."""
+        """Add the presolver to a model, with the plugins that accompany it."""
         if not isinstance(model, pyscipopt.Model):
             raise TypeError(f"include needs a pyscipopt.Model, not a {type(model).__name__}")
-        if self.model is not None:
+        if self._owner is not None or self.model is not None:
             raise ValueError(
                 "this CompactLinPresol is already included in a model; create one for each model"
             )
         if model.getStage() not in (SCIP_STAGE.INIT, SCIP_STAGE.PROBLEM):
             raise ValueError("the model is already presolved or solved; call freeTransform() before include")
-        taken = {
-            f"presolving/{name}/priority",
-            f"heuristics/{name}/freq",
-            f"branching/{name}/priority",
-            f"separating/{name}/freq",
-        }
-        if not taken.isdisjoint(model.getParams()):
+        if is_name_taken(model, name):
             raise ValueError(
                 f"the model already has a plugin named {name!r}; include the presolver only once"
             )
         pyscipopt.Model.includePresol(model, self, name, desc, priority, maxrounds, timing)
-        self._companions = Companions(name)
-        self._companions.include(model)
+        self._owner = release(self)
+        with suppress(Declined):  # the solve reports it
+            Scip(model)
+            self._companions = Companions(model, name)
 
     def presolinit(self) -> None:
+        self.presolexit()
         self._report = Report(reason=_NOT_YET)
+        if self.model is not None:  # set by PySCIPOpt's own includePresol, which brings no companions
+            self._owner, self._companions = release(self), None
 
     def presolexit(self) -> None:
         if self._run:
             self._run.finish()
         self._run, self._is_done, self._is_broken = None, False, False
 
+    def presolinitpre(self) -> None:
+        if self._is_owner_presolving() and self._run and self._run.solutions:
+            self._run.solutions.presolving_starts()
+
     def presolexitpre(self) -> None:
-        if self._report.reason == _NOT_YET and self.model.getStage() in _PRESOLVING_STAGES:
-            self._report = Report(
-                reason=why_presolver_never_ran(
-                    self.model, self._companions.name if self._companions else None
-                )
-            )
+        if not self._is_owner_presolving():
+            return
+        if self._run and self._run.solutions:
+            self._run.solutions.presolving_ends()
+        if self._report.reason == _NOT_YET:
+            name = self._companions.name if self._companions else None
+            self._report = Report(reason=why_presolver_never_ran(self._owner, name))
+
+    def _is_owner_presolving(self) -> bool:
+        with suppress(ReferenceError):
+            return self._owner.getStage() in _PRESOLVING_STAGES
+        return False
 
     def presolexec(self, nrounds: int, presoltiming: Any) -> dict[str, Any]:
-        if self.model.getStage() != SCIP_STAGE.PRESOLVING:
+        if not self._is_owner_presolving():
             warn("one CompactLinPresol is included in two models, and acts on the last one only")
             return {"result": SCIP_RESULT.DIDNOTRUN}
         if self._is_broken:
@@ -115,13 +132,13 @@ class CompactLinPresol(pyscipopt.Presol):
             return {"result": SCIP_RESULT.DIDNOTRUN}
         self._is_done = True
         outcome = self._presolve()
-        log(self.model, self._report._headline())
+        log(self._owner, self._report._headline())
         return outcome
 
     def _presolve(self) -> dict[str, Any]:
         has_touched_model = False
         try:
-            run = self._run = Run(self.model, self._options, self._own_companions())
+            run = self._run = Run(self._owner, self._options, self._companions)
             reading, plan = run.prepare()
             has_touched_model = True
             changes = run.carry_out(reading, plan)
@@ -133,7 +150,7 @@ class CompactLinPresol(pyscipopt.Presol):
             if isinstance(stop, KeyboardInterrupt):
                 if has_touched_model:
                     return self._abort(stop)
-                self.model.interruptSolve()
+                self._owner.interruptSolve()
             self._is_done = False  # if the solve is resumed, start over
             return self._leave("SCIP was stopped before the plugin had finished", SCIP_RESULT.DIDNOTFIND)
         except Exception as error:
@@ -143,11 +160,6 @@ class CompactLinPresol(pyscipopt.Presol):
             return self._leave(
                 f"the plugin failed before changing the model: {error!r}", SCIP_RESULT.DIDNOTRUN
             )
-
-    def _own_companions(self) -> Companions | None:
-        # PySCIPOpt's own includePresol can move this object to another model behind our back.
-        is_mine = self._companions is not None and self._companions.heuristic.model is self.model
-        return self._companions if is_mine else None
 
     def _leave(self, reason: str, result: Any) -> dict[str, Any]:
         products = self._run.products if self._run else 0

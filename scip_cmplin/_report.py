@@ -40,8 +40,9 @@ class Report:
         if not self.applied:
             return str(self)
         return (
-            f"compact linearization ({self.formulation}): {self.products} products, {self.variables} variables "
-            f"and {self.rows} rows added (standard: {self.standard_rows} rows) in {self.seconds:.2f} s"
+            f"compact linearization ({self.formulation}): {self.products} products, "
+            f"{self.variables} variables and {self.rows} rows added "
+            f"(standard: {self.standard_rows} rows) in {self.seconds:.2f} s"
         )
 
 

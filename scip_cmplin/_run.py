@@ -4,61 +4,47 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import pyscipopt
 
 from scip_cmplin._auto import Situation
 from scip_cmplin._core.budget import Budget
-from scip_cmplin._core.build import implies_standard_rows
+from scip_cmplin._core.build import Linearization, implies_standard_rows
 from scip_cmplin._core.program import binary_program
 from scip_cmplin._options import Options
 from scip_cmplin._plan import Plan, make_plan
 from scip_cmplin._report import Report
 from scip_cmplin._scip import modes
-from scip_cmplin._scip.brancher import FirstOrderBranching, NodeProcessor
-from scip_cmplin._scip.heuristic import Improver, TabuHeuristic
+from scip_cmplin._scip.brancher import NodeProcessor
+from scip_cmplin._scip.companions import COMPANION_COUNTS, Companions
+from scip_cmplin._scip.exactness import ProductCheck, has_large_costs
+from scip_cmplin._scip.heuristic import Improver
 from scip_cmplin._scip.library import Scip
 from scip_cmplin._scip.read import Reading, read
-from scip_cmplin._scip.separator import StandardCuts, StandardSeparator
-from scip_cmplin._scip.settings import Settings, for_presolving
+from scip_cmplin._scip.separator import StandardCuts
+from scip_cmplin._scip.settings import Settings
 from scip_cmplin._scip.solutions import Solutions
 from scip_cmplin._scip.write import Changes, apply
-
-
-@dataclass(frozen=True)
-class Companions:
-    """The plugins that work beside the presolver. They all go by its name."""
-
-    name: str
-    heuristic: TabuHeuristic = field(default_factory=TabuHeuristic)
-    branching: FirstOrderBranching = field(default_factory=FirstOrderBranching)
-    separator: StandardSeparator = field(default_factory=StandardSeparator)
-
-    def include(self, model: pyscipopt.Model) -> None:
-        for plugin in (self.heuristic, self.branching, self.separator):
-            plugin.include(model, self.name)
-
-    def dismiss(self) -> None:
-        self.heuristic.worker = self.branching.worker = self.separator.worker = None
 
 
 class Run:
     def __init__(self, model: pyscipopt.Model, options: Options, companions: Companions | None) -> None:
         self._model, self._options, self._companions = model, options, companions
         self._name = companions.name if companions else ""
-        self._solutions: Solutions | None = None
+        self.solutions: Solutions | None = None
         self._improver: Improver | None = None
         self._start = time.perf_counter()
         self.products = 0
         scip = Scip(model)
-        self._settings = Settings(model, scip)
+        self._settings = Settings(model, scip, self._name)
         self._budget = Budget(
             options.max_products,
             options.max_nonzeros,
             lambda: bool(scip.isStopped()),
-            lambda: model.getParam("limits/time") - model.getSolvingTime(),
+            lambda: float(model.getParam("limits/time")) - model.getSolvingTime(),
         )
 
     def prepare(self) -> tuple[Reading, Plan]:
@@ -69,32 +55,37 @@ class Run:
         self.products = len(reading.problem.products)
         program = binary_program(reading.problem) if self.products else None
         if program is not None and program.defines_all:
-            self._solutions = Solutions(reading, program, self._name)
+            self.solutions = Solutions(reading, program, self._name)
             if self._offers_solutions:
                 self._good_value()
         situation = Situation(program, self._good_value, self._may_replace_lp(reading), self._keep_bound)
         return reading, make_plan(reading, self._options, self._budget, situation)
 
     def carry_out(self, reading: Reading, plan: Plan) -> Changes:
-        linearization, companions = plan.linearization, self._companions
-        is_auto = self._options.formulation == "auto"
+        linearization = plan.linearization
         changes = apply(reading, linearization, self._budget, tuned=self._is_tuned)
         if self._is_tuned and linearization.selection.multiplications:
-            self._settings.change(for_presolving(len(linearization.columns), uses_simplex=not plan.tree))
-        if companions and plan.tree and self._solutions:
-            for variable in self._solutions.free.tolist():
-                reading.scip.markDoNotMultaggrVar(variable)  # SCIP would not keep its local bounds
+            self._settings.suit_new_rows(len(linearization.columns), uses_simplex=not plan.tree)
+        if self._companions and plan.tree and self.solutions:
             improver = self._improver if self._offers_solutions else None
-            companions.branching.worker = NodeProcessor(plan.tree, self._solutions, improver, self._settings)
-        elif (
-            companions
-            and is_auto
-            and not implies_standard_rows(linearization.structure, linearization.selection)
-        ):
+            self._companions.branching.worker = NodeProcessor(
+                plan.tree, self.solutions, improver, self._settings
+            )
+        elif self._companions:
+            self._assist_simplex(self._companions, reading, linearization, changes)
+        return changes
+
+    def _assist_simplex(
+        self, companions: Companions, reading: Reading, linearization: Linearization, changes: Changes
+    ) -> None:
+        is_auto = self._options.formulation == "auto"
+        if is_auto and not implies_standard_rows(linearization.structure, linearization.selection):
             companions.separator.worker = StandardCuts(
                 reading.scip, linearization, changes.columns, self._name
             )
-        return changes
+        if has_large_costs(reading.problem, linearization) and not modes.is_counting(self._model):
+            check = ProductCheck(self._model, reading.problem, linearization, changes.columns, self.solutions)
+            companions.exactness.start(check)
 
     def conclude(self, report: Report) -> Report:
         """The report with the time so far. Its parameters are live, as some are set only at the root."""
@@ -103,25 +94,26 @@ class Run:
         return replace(report, seconds=seconds, parameters=self._settings.changed)
 
     def finish(self) -> None:
-        self._settings.restore()
+        with suppress(ReferenceError):  # the model itself is being freed
+            self._settings.restore()
         if self._companions:
             self._companions.dismiss()
 
     def _good_value(self) -> float:
-        if self._solutions is None:
+        if self.solutions is None:
             return math.inf
         if self._improver is None:
-            seed = self._model.getParam("randomization/randomseedshift")
-            self._improver = Improver(self._solutions, seed, self._budget, self._offers_solutions)
+            seed = int(self._model.getParam("randomization/randomseedshift"))
+            self._improver = Improver(self.solutions, seed, self._budget, self._offers_solutions)
             if self._companions and self._offers_solutions:
                 self._companions.heuristic.worker = self._improver
-        return min(self._improver.first_value, self._solutions.best_value())
+        return min(self._improver.first_value, self.solutions.best_value())
 
     def _keep_bound(self, bound: float) -> None:
         """SCIP has no bound before its root, which a large model may not reach in time."""
         # With the heuristic off, a declined run must stay SCIP's own.
-        if self._solutions and self._offers_solutions and self._is_tuned and math.isfinite(bound):
-            self._solutions.scip.updateLocalLowerbound(self._solutions.to_scip(bound))
+        if self.solutions and self._offers_solutions and self._is_tuned and math.isfinite(bound):
+            self.solutions.scip.updateLocalLowerbound(self.solutions.to_scip(bound))
 
     @cached_property
     def _is_tuned(self) -> bool:
@@ -129,16 +121,17 @@ class Run:
 
     @cached_property
     def _offers_solutions(self) -> bool:
-        is_switched_off = self._companions and self._model.getParam(f"heuristics/{self._name}/freq") < 0
+        is_switched_off = self._companions and self._model.getParam(f"heuristics/{self._name}/freq") == -1
         return self._options.heuristic and not is_switched_off and not modes.is_counting(self._model)
 
     def _may_replace_lp(self, reading: Reading) -> bool:
         return (
             self._companions is not None
-            and self._solutions is not None
+            and self.solutions is not None
             and self._is_tuned
             and self._settings.is_default("lp/solvefreq")
             and self._settings.is_default(f"branching/{self._name}/priority")
+            and self._settings.has_default_branching()
             and bool(reading.scip.allowWeakDualReds())
-            and not modes.may_need_lp(self._model, own={"Heurs": 1, "Branchrules": 1, "Sepas": 1})
+            and not modes.may_need_lp(self._model, own=COMPANION_COUNTS)
         )

@@ -20,7 +20,7 @@ class DualBound:
 
 
 class BoxLP:
-    """Minimize constant + cost @ z over the rows and 0 <= z <= 1. The products follow the first `factors` columns."""
+    """Minimize constant + cost @ z over the rows and 0 <= z <= 1. The first `factors` columns are x."""
 
     def __init__(self, rows: LinearRows, cost: Floats, constant: float, factors: int) -> None:
         self.rows, self.cost, self.constant, self.factors = rows, cost, constant, factors

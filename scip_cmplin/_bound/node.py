@@ -66,7 +66,7 @@ class NodeSolver:
         """The node with a better bound, which is infinite if no solution is left in it."""
         for _ in range(effort.rounds):
             domain = self.relaxation.propagate(node.domain)
-            restriction = domain and self.relaxation.restrict(domain, node.cuts)
+            restriction = None if domain is None else self.relaxation.restrict(domain, node.cuts)
             if domain is None or restriction is None:
                 return replace(node, bound=np.inf)
             node, found, has_stalled = self._iterate(

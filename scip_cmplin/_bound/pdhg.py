@@ -27,7 +27,7 @@ class Iterate:
 
 
 class Pdhg:
-    """Single precision is enough to find good duals, unless `precise`. Bounds are always evaluated in double."""
+    """Runs in single precision unless `precise`. That finds good duals, whose bound is taken in double."""
 
     def __init__(self, lp: BoxLP, start: Iterate, precise: bool) -> None:
         kind = self._kind = np.float64 if precise else np.float32
@@ -47,6 +47,12 @@ class Pdhg:
         )
         self.iterate, self.iterations = start, 0
         self._restart(start.primal.astype(kind), start.dual.astype(kind))
+
+    def _restart(self, z: Any, y: Any) -> None:
+        self._z, self._y, self._anchor_z, self._anchor_y = z, y, z, y
+        self._tau = (self._primal_step / self._weight).astype(self._kind)
+        self._sigma = (self._dual_step * self._weight).astype(self._kind)
+        self._epoch, self._first_residual, self._last_residual = 0, 0.0, np.inf
 
     @property
     def iteration_work(self) -> float:
@@ -89,12 +95,6 @@ class Pdhg:
                 self._weight *= float(np.clip(dual_move / primal_move / self._weight, 0.01, 100)) ** 0.5
             self._restart(next_z, next_y)
         self.iterate = Iterate(next_z, next_y, self._weight)
-
-    def _restart(self, z: Any, y: Any) -> None:
-        self._z, self._y, self._anchor_z, self._anchor_y = z, y, z, y
-        self._tau = (self._primal_step / self._weight).astype(self._kind)
-        self._sigma = (self._dual_step * self._weight).astype(self._kind)
-        self._epoch, self._first_residual, self._last_residual = 0, 0.0, np.inf
 
     def _residual(self, dz: Any, dy: Any) -> float:
         squared = (dz * dz / self._tau).sum() + (dy * (dy / self._sigma + 2 * (self._matrix @ dz))).sum()

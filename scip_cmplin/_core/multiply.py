@@ -68,7 +68,7 @@ _STANDARD = np.array([[-1.0, 0.0, 1.0, 0.0], [0.0, -1.0, 1.0, 0.0], [1.0, 1.0, -
 
 
 def standard_rows(width: int, products: Ints, chosen: Ints) -> LinearRows:
-    """The chosen standard inequalities. Those of the product at position p are numbered 3p, 3p + 1 and 3p + 2."""
+    """The chosen standard inequalities. Product number p has those from 3p to 3p + 2."""
     position, kind = np.divmod(chosen, 3)
     columns = np.column_stack([*arrays.factors_of(products[position], width), width + position])
     owner = np.repeat(np.arange(len(chosen), dtype=np.int32), 3)

@@ -37,7 +37,7 @@ def verify(structure: Structure, selection: Selection) -> None:
         contains(products, pairs) | contains(structure.zeros, pairs), pairs, "an induced variable is missing"
     )
 
-    # The theorem is about positive rows; a product that leans on a signed row needs the standard inequalities.
+    # The theorem is about positive rows. A product that leans on a signed one needs the standard rows.
     positive = np.asarray((rows.matrix < 0).sum(axis=1)).ravel() == 0
     keys = products[~selection.standard]
     i, j = np.divmod(keys, max(width, 1))

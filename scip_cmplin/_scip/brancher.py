@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
+from pyscipopt import SCIP_RESULT
 
 from scip_cmplin._bound.tree import Tree, Verdict
 from scip_cmplin._core.arrays import Floats
@@ -15,7 +15,7 @@ from scip_cmplin._errors import Stopped
 from scip_cmplin._scip.companion import Companion
 from scip_cmplin._scip.heuristic import Improver
 from scip_cmplin._scip.library import Slot
-from scip_cmplin._scip.settings import WITHOUT_LP, Settings
+from scip_cmplin._scip.settings import Settings
 from scip_cmplin._scip.solutions import Solutions
 
 NEARLY_INTEGRAL = 0.2
@@ -31,6 +31,8 @@ class NodeProcessor:
     ) -> None:
         self.tree, self.settings, self._solutions, self._improver = tree, settings, solutions, improver
         self._scip, self._variables = solutions.scip, solutions.free.tolist()
+        for variable in self._variables:
+            self._scip.markDoNotMultaggrVar(variable)  # SCIP would not keep its local bounds
         self._worst = solutions.program.worst_value
 
     def cutoff(self) -> float:
@@ -40,15 +42,12 @@ class NodeProcessor:
 
     def look_near(self, point: Floats, work: float) -> None:
         if np.abs(point - point.round()).max(initial=0) < NEARLY_INTEGRAL:
-            self._offer(point.round().astype(float))
+            self._solutions.offer(point.round().astype(float))
         if self._improver:
             self._improver.earn(work, SEARCH_SHARE)
             if self._improver.is_due:
                 with suppress(Stopped):
                     self._improver.run_from(point)
-
-    def _offer(self, point: Floats) -> None:
-        self._solutions.offer(point, self._solutions.program.value(point))
 
     def process_focus_node(self) -> Any:
         scip = self._scip
@@ -61,7 +60,7 @@ class NodeProcessor:
             scip.nodeGetNumber(node), parent and scip.nodeGetNumber(parent), lower, upper, self
         )
         if verdict.branch_on is None and verdict.bound < self.cutoff():
-            self._offer(verdict.point)
+            self._solutions.offer(verdict.point)
         if verdict.bound >= self.cutoff() or not self._fix(verdict, lower < upper):
             return SCIP_RESULT.CUTOFF
         if np.isfinite(verdict.bound):
@@ -90,14 +89,15 @@ class NodeProcessor:
 
 
 class FirstOrderBranching(Companion[NodeProcessor], pyscipopt.Branchrule):
-    def include(self, model: pyscipopt.Model, name: str) -> None:
+    def _register(self, model: pyscipopt.Model, name: str) -> None:
         description = "bounds and branches by a first-order LP method"
         model.includeBranchrule(self, name, description, priority=9_500_000, maxdepth=-1, maxbounddist=1.0)
-        model.includeEventhdlr(_RootWatcher(self), name, "switches the LP off at the root")
 
     def branchinitsol(self) -> None:
         if self.worker:
             self.worker.tree.restart()
+            # No sooner, because concurrent solvers copy the parameters but not this rule.
+            self.worker.settings.switch_lp_off()
 
     def branchexecps(self, allowaddcons: bool) -> dict[str, Any]:
         return self._delegate(NodeProcessor.process_focus_node)
@@ -112,27 +112,3 @@ class FirstOrderBranching(Companion[NodeProcessor], pyscipopt.Branchrule):
         if self.worker:
             self.worker.settings.restore()
         super()._retire()
-
-
-class _RootWatcher(pyscipopt.Eventhdlr):
-    """The LP stays on until the root, because concurrent solvers copy the parameters but not our rule."""
-
-    def __init__(self, branching: FirstOrderBranching) -> None:
-        self._branching, self._is_watching = branching, False
-
-    def eventinitsol(self) -> None:
-        if self._branching.worker:
-            self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
-            self._is_watching = True
-
-    def eventexitsol(self) -> None:
-        self._stop_watching()
-
-    def eventexec(self, event: Any) -> None:
-        if self._branching.worker and event.getNode().getDepth() == 0:
-            self._branching.worker.settings.change(WITHOUT_LP)
-
-    def _stop_watching(self) -> None:
-        if self._is_watching:
-            self.model.dropEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
-            self._is_watching = False

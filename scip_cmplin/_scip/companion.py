@@ -6,20 +6,28 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+import pyscipopt
 from pyscipopt import SCIP_RESULT
 
 from scip_cmplin._errors import Stopped
+from scip_cmplin._scip.lifetime import release
 
 Worker = TypeVar("Worker")
 
 
 class Companion(Generic[Worker]):
-    """Idle until the presolver gives it a worker for the current solve. The answer never depends on it."""
+    """Idle until the presolver gives it a worker for the current solve."""
 
-    model: Any
     worker: Worker | None = None
 
-    def _delegate(self, call: Callable[[Worker], Any]) -> dict[str, Any]:
+    def include(self, model: pyscipopt.Model, name: str) -> None:
+        self._register(model, name)
+        self._model = release(self)
+
+    def _register(self, model: pyscipopt.Model, name: str) -> None:
+        raise NotImplementedError
+
+    def _delegate(self, call: Callable[[Worker], Any], idle: Any = SCIP_RESULT.DIDNOTRUN) -> dict[str, Any]:
         # PySCIPOpt would swallow an exception and leave the result undefined.
         try:
             if self.worker is not None:
@@ -27,11 +35,11 @@ class Companion(Generic[Worker]):
         except Stopped:
             pass
         except KeyboardInterrupt:
-            self.model.interruptSolve()
+            self._model.interruptSolve()
         except Exception as error:
             self._retire()
             warn(f"{type(self).__name__} failed and is switched off for this solve: {error!r}")
-        return {"result": SCIP_RESULT.DIDNOTRUN}
+        return {"result": idle}
 
     def _retire(self) -> None:
         self.worker = None

@@ -101,7 +101,7 @@ class ExpressionReader:
             return None
 
     def _product(self, factors: list[Polynomial]) -> Polynomial:
-        product = factors[0] if factors else {(): 1.0}
+        product: Polynomial = factors[0] if factors else {(): 1.0}
         for factor in factors[1:]:
             product = self._multiply(product, factor)
         return product

@@ -25,7 +25,7 @@ class Improver:
 
     def __init__(self, solutions: Solutions, seed: int, budget: Budget, offers: bool) -> None:
         self.solutions, self._budget = solutions, budget
-        self._search = Search(solutions.program, seed, solutions.offer if offers else lambda *_: True)
+        self._search = Search(solutions.program, seed, solutions.offer if offers else lambda _: True)
         self._credit, self._failures, self._counted_work = 0.0, 0, 0.0
         self.seconds = 0.0
 
@@ -66,7 +66,7 @@ class Improver:
 
 
 class TabuHeuristic(Companion[Improver], pyscipopt.Heur):
-    def include(self, model: pyscipopt.Model, name: str) -> None:
+    def _register(self, model: pyscipopt.Model, name: str) -> None:
         timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
         model.includeHeur(
             self, name, "tabu search on the quadratic model", "Q", priority=-1_234, timingmask=timing
@@ -76,9 +76,9 @@ class TabuHeuristic(Companion[Improver], pyscipopt.Heur):
         return self._delegate(self._improve)
 
     def _improve(self, improver: Improver) -> Any:
-        improver.earn_from_simplex(self.model)
+        improver.earn_from_simplex(self._model)
         if not improver.is_due:
             return SCIP_RESULT.DIDNOTRUN
-        has_point = self.model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
+        has_point = self._model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
         improved = improver.run_from(improver.solutions.lp_point() if has_point else None)
         return SCIP_RESULT.FOUNDSOL if improved else SCIP_RESULT.DIDNOTFIND

@@ -22,39 +22,44 @@ SCIP_MAJOR_VERSION = 10
 
 # "result arguments": p pointer, i int, l long long, d double, s string, v void, r return code.
 # A leading * marks the functions that take the SCIP pointer first.
+# The groups: the solver; variables; constraints; expressions; solutions, nodes and cuts.
 _SIGNATURES = """
-    allowStrongDualReds:i:*  allowWeakDualReds:i:*  getNActiveBenders:i:*  getNActivePricers:i:*
-    getOrigConss:p:*  getNOrigConss:i:*  getTransformedCons:r:*pp  isExact:i:*
-    isStopped:i:*  getMessagehdlr:p:*  messagehdlrIsQuiet:i:p  messagePrintInfo:v:ps
-    getParam:p:*s  paramIsDefault:i:p  paramIsFixed:i:p  transformObj:d:*d  retransformObj:d:*d
-    getOrigObjoffset:d:*  getNVars:i:*  getVars:p:*  getNOrigVars:i:*  getNFixedVars:i:*  getOrigVars:p:*
-    varGetName:s:p  varGetType:i:p  varGetImplType:i:p  varGetObj:d:p  varGetTransVar:p:p
-    varGetLbGlobal:d:p  varGetUbGlobal:d:p  varGetLbLocal:d:p  varGetUbLocal:d:p
-    varGetNLocksDown:i:p  varGetNLocksUp:i:p  varIsNegated:i:p  varIsOriginal:i:p
-    varGetNegationVar:p:p  varGetNegationConstant:d:p  varGetBranchPriority:i:p
-    getProbvarLinearSum:r:*pppipp  doNotMultaggrVar:i:*p  markDoNotMultaggrVar:r:*p
-    createVarImpl:r:*psdddiiiippppp  addVar:r:*p  releaseVar:r:*p  chgVarType:r:*pip
-    chgVarBranchPriority:r:*pi  chgVarLb:r:*pd  chgVarUb:r:*pd  multiaggregateVar:r:*pippdpp
-    getNConss:i:*  getConss:p:*  consGetHdlr:p:p  conshdlrGetName:s:p  consGetName:s:p
-    consIsInitial:i:p  consIsSeparated:i:p  consIsEnforced:i:p  consIsChecked:i:p  consIsPropagated:i:p
-    consIsLocal:i:p  consIsModifiable:i:p  consIsDynamic:i:p  consIsRemovable:i:p  setConsChecked:r:*pi
-    getConsNVars:r:*ppp  getConsVars:r:*ppip  getConsVals:r:*ppip  consGetLhs:d:*pp  consGetRhs:d:*pp
-    getNVarsAnd:i:*p  getVarsAnd:p:*p  getResultantAnd:p:*p  getLinearConsIndicator:p:p
-    getIndVarPseudoboolean:p:*p  getLinearConsPseudoboolean:p:*p  getNAndsPseudoboolean:i:*p
-    getAndDatasPseudoboolean:r:*pppp  getExprNonlinear:p:p  getLhsNonlinear:d:p  getRhsNonlinear:d:p
-    exprGetHdlr:p:p  exprhdlrGetName:s:p  exprGetNChildren:i:p  exprGetChildren:p:p  getVarExprVar:p:p
-    getValueExprValue:d:p  getCoefsExprSum:p:p  getConstantExprSum:d:p  getCoefExprProduct:d:p
-    getExponentExprPow:d:p  createExprVar:r:*pppp  createExprSum:r:*pippdpp  releaseExpr:r:*p
-    createConsLinear:r:*psippddiiiiiiiiii  createConsNonlinear:r:*pspddiiiiiiiii
-    addCons:r:*p  delCons:r:*p  releaseCons:r:*p  findHeur:p:*s  createOrigSol:r:*pp  getBestSol:p:*
-    setSolVals:r:*pipp  getSolVals:r:*pipp  trySolFree:r:*piiiiip  branchVar:r:*pppp  getFocusNode:p:*
-    nodeGetNumber:l:p  nodeGetParent:p:p  updateNodeLowerbound:r:*pd  chgChildPrio:r:*pd
-    tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  getCutoffbound:d:*  getUpperbound:d:*
-    updateLocalLowerbound:r:*d  pressedCtrlC:i:*  interruptLP:r:*i  getNConshdlrs:i:*  getNHeurs:i:*  getNSepas:i:*
-    getNBranchrules:i:*  getNRelaxs:i:*  getNProps:i:*  getNNodesels:i:*
-    findSepa:p:*s  createEmptyRowSepa:r:*ppsddiii  addVarsToRow:r:*pipp  addRow:r:*pip  releaseRow:r:*p
+    allowStrongDualReds:i:*  allowWeakDualReds:i:*  findHeur:p:*s  findSepa:p:*s  getMessagehdlr:p:*
+    getNActiveBenders:i:*  getNActivePricers:i:*  getNBranchrules:i:*  getNConshdlrs:i:*  getNHeurs:i:*
+    getNProps:i:*  getNRelaxs:i:*  getNSepas:i:*  getParam:p:*s  interruptLP:r:*i  isExact:i:*
+    isStopped:i:*  messagePrintInfo:v:ps  paramIsDefault:i:p  paramIsFixed:i:p  pressedCtrlC:i:*
+
+    addVar:r:*p  chgVarBranchPriority:r:*pi  chgVarLb:r:*pd  chgVarType:r:*pip  chgVarUb:r:*pd
+    createVarImpl:r:*psdddiiiippppp  doNotMultaggrVar:i:*p  getNOrigVars:i:*  getNVars:i:*  getOrigVars:p:*
+    getProbvarLinearSum:r:*pppipp  getVars:p:*  markDoNotMultaggrVar:r:*p  multiaggregateVar:r:*pippdpp
+    releaseVar:r:*p  tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  varGetBranchPriority:i:p
+    varGetImplType:i:p  varGetLbGlobal:d:p  varGetLbLocal:d:p  varGetNLocksDown:i:p  varGetNLocksUp:i:p
+    varGetName:s:p  varGetNegationConstant:d:p  varGetNegationVar:p:p  varGetObj:d:p  varGetTransVar:p:p
+    varGetType:i:p  varGetUbGlobal:d:p  varGetUbLocal:d:p  varIsNegated:i:p  varIsOriginal:i:p
+
+    addCons:r:*p  checkCons:r:*ppiiip  consGetHdlr:p:p  consGetLhs:d:*pp  consGetName:s:p  consGetRhs:d:*pp
+    consIsChecked:i:p  consIsEnforced:i:p  consIsInitial:i:p  consIsLocal:i:p  consIsModifiable:i:p
+    consIsPropagated:i:p  consIsRemovable:i:p  consIsSeparated:i:p  conshdlrGetName:s:p
+    createConsLinear:r:*psippddiiiiiiiiii  createConsNonlinear:r:*pspddiiiiiiiii  delCons:r:*p
+    findConshdlr:p:*s  getAndDatasPseudoboolean:r:*pppp  getConsNVars:r:*ppp  getConsVals:r:*ppip
+    getConsVars:r:*ppip  getConss:p:*  getIndVarPseudoboolean:p:*p  getLhsNonlinear:d:p
+    getLinearConsIndicator:p:p  getLinearConsPseudoboolean:p:*p  getNAndsPseudoboolean:i:*p  getNConss:i:*
+    getNOrigConss:i:*  getNVarsAnd:i:*p  getOrigConss:p:*  getResultantAnd:p:*p  getRhsNonlinear:d:p
+    getTransformedCons:r:*pp  getVarsAnd:p:*p  releaseCons:r:*p  setConsChecked:r:*pi
+    setConshdlrCopy:r:*ppp
+
+    createExprSum:r:*pippdpp  createExprVar:r:*pppp  exprGetChildren:p:p  exprGetHdlr:p:p
+    exprGetNChildren:i:p  exprhdlrGetName:s:p  getCoefExprProduct:d:p  getCoefsExprSum:p:p
+    getConstantExprSum:d:p  getExponentExprPow:d:p  getExprNonlinear:p:p  getValueExprValue:d:p
+    getVarExprVar:p:p  releaseExpr:r:*p
+
+    addRow:r:*pip  addVarsToRow:r:*pipp  branchVar:r:*pppp  createEmptyRowSepa:r:*ppsddiii
+    createOrigSol:r:*pp  freeSol:r:*p  getBestSol:p:*  getCutoffbound:d:*  getFocusNode:p:*
+    getSolVals:r:*pipp  getUpperbound:d:*  nodeGetNumber:l:p  nodeGetParent:p:p  releaseRow:r:*p
+    retransformObj:d:*d  setSolVals:r:*pipp  transformObj:d:*d  trySolFree:r:*piiiiip
+    updateLocalLowerbound:r:*d  updateNodeLowerbound:r:*pd
 """
-_TYPES = {
+_TYPES: dict[str, Any] = {
     "*": ctypes.c_void_p,
     "p": ctypes.c_void_p,
     "i": ctypes.c_int,
@@ -111,7 +116,7 @@ class Slot:
     """A place for SCIP to put a result. Pass `slot.address`, and read `slot.value`."""
 
     def __init__(self, kind: str, value: float = 0) -> None:
-        self._cell = _TYPES[kind](value)  # type: ignore[misc,arg-type]
+        self._cell = _TYPES[kind](value)
         self.address = ctypes.addressof(self._cell)
 
     @property
@@ -125,7 +130,7 @@ def _functions() -> dict[str, tuple[Any, bool]]:
     for signature in _SIGNATURES.split():
         name, result, arguments = signature.split(":")
         try:
-            function = library["SCIP" + name]
+            function: Any = library["SCIP" + name]
         except AttributeError:
             raise Declined(f"this build of SCIP does not export SCIP{name}") from None
         function.restype, function.argtypes = _TYPES[result], [_TYPES[code] for code in arguments]

@@ -13,7 +13,7 @@ VERBLEVEL_NORMAL = 3
 
 
 def log(model: pyscipopt.Model, line: str) -> None:
-    if model.getParam("display/verblevel") >= VERBLEVEL_NORMAL:
+    if int(model.getParam("display/verblevel")) >= VERBLEVEL_NORMAL:
         with suppress(Declined):  # without the C interface there is no way to the log
             scip = Scip(model)
             # The text is its own format, since some platforms pass variadic arguments differently.

@@ -61,7 +61,7 @@ class StandardCuts:
 
 
 class StandardSeparator(Companion[StandardCuts], pyscipopt.Sepa):
-    def include(self, model: pyscipopt.Model, name: str) -> None:
+    def _register(self, model: pyscipopt.Model, name: str) -> None:
         model.includeSepa(self, name, "standard inequalities of the products", priority=9_500_000, freq=1)
 
     def sepaexeclp(self) -> dict[str, Any]:

@@ -28,17 +28,15 @@ LIGHT_PRESOLVING: dict[str, Value] = {
 }
 
 # The LP is tight but slow, so each LP solve should go to a node rather than to cuts or strong branching.
-_GENERAL_CUTS = "aggregation clique cmir flowcover gomory gomorymi impliedbounds knapsackcover mcf mixing strongcg zerohalf"
+_GENERAL_CUTS = "aggregation clique gomory impliedbounds mcf mixing zerohalf"
 WITH_SIMPLEX: dict[str, Value] = {
-    "branching/pscost/priority": 100_000,
     **{f"separating/{name}/freq": -1 for name in _GENERAL_CUTS.split()},
 }
 
-# These heuristics would solve the LP on their own account, or in a sub-MIP that has neither it nor our bounds.
+# These would solve the LP on their own account, or a sub-MIP that has neither an LP nor our bounds.
 _HEURISTICS_WITH_OWN_LP = "alns clique crossover gins locks oneopt shiftandpropagate vbounds"
 WITHOUT_LP: dict[str, Value] = {
     "lp/solvefreq": -1,
-    "nodeselection/bfs/stdpriority": 1_000_000,
     **{f"heuristics/{name}/freq": -1 for name in _HEURISTICS_WITH_OWN_LP.split()},
 }
 
@@ -47,17 +45,9 @@ MANY_PRODUCTS = 100_000
 STRAIGHT_TO_ROOT: dict[str, Value] = {"presolving/maxrounds": 1, "misc/usesymmetry": 0}
 
 
-def for_presolving(products: int, uses_simplex: bool) -> dict[str, Value]:
-    return {
-        **LIGHT_PRESOLVING,
-        **(WITH_SIMPLEX if uses_simplex else {}),
-        **(STRAIGHT_TO_ROOT if products > MANY_PRODUCTS else {}),
-    }
-
-
 class Settings:
-    def __init__(self, model: pyscipopt.Model, scip: Scip) -> None:
-        self._model, self._scip = model, scip
+    def __init__(self, model: pyscipopt.Model, scip: Scip, own_name: str) -> None:
+        self._model, self._scip, self._own_name = model, scip, own_name
         self._defaults: dict[str, Value] = {}
         self.changed: dict[str, Value] = {}
 
@@ -67,7 +57,36 @@ class Settings:
             parameter and self._scip.paramIsDefault(parameter) and not self._scip.paramIsFixed(parameter)
         )
 
-    def change(self, values: Mapping[str, Value]) -> None:
+    def suit_new_rows(self, products: int, uses_simplex: bool) -> None:
+        self._change(LIGHT_PRESOLVING)
+        if products > MANY_PRODUCTS:
+            self._change(STRAIGHT_TO_ROOT)
+        if uses_simplex:
+            self._change(WITH_SIMPLEX)
+            if self.has_default_branching():
+                self._change({"branching/pscost/priority": 100_000})
+
+    def switch_lp_off(self) -> None:
+        self._change(WITHOUT_LP)
+        if self._leads("nodeselection/estimate/stdpriority"):
+            self._change({"nodeselection/bfs/stdpriority": 1_000_000})
+
+    def has_default_branching(self) -> bool:
+        return self._leads("branching/relpscost/priority")
+
+    def _leads(self, priority: str) -> bool:
+        """Whether SCIP's default plugin still comes first of its kind, apart from our own."""
+        kind, _, key = priority.split("/")
+        rivals = [
+            float(value)
+            for name, value in self._model.getParams().items()
+            if name.startswith(f"{kind}/")
+            and name.endswith(f"/{key}")
+            and name.split("/")[1] != self._own_name
+        ]
+        return self.is_default(priority) and float(self._model.getParam(priority)) >= max(rivals)
+
+    def _change(self, values: Mapping[str, Value]) -> None:
         for name, value in values.items():
             if self.is_default(name) and self._model.getParam(name) != value:
                 self._defaults[name], self.changed[name] = self._model.getParam(name), value

@@ -7,6 +7,7 @@ import numpy as np
 from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Floats
 from scip_cmplin._core.program import BinaryProgram
+from scip_cmplin._scip.additions import Additions
 from scip_cmplin._scip.library import Slot, pointer_array, pointers
 from scip_cmplin._scip.read import Reading
 
@@ -17,7 +18,10 @@ class Solutions:
     def __init__(self, reading: Reading, program: BinaryProgram, heuristic_name: str) -> None:
         scip = self.scip = reading.scip
         self.program, self._heuristic = program, scip.findHeur(heuristic_name.encode())
-        self.free = pointer_array(reading.columns.pointers)[program.free]
+        self._columns = pointer_array(reading.columns.pointers)
+        self.free = self._columns[program.free]
+        self._additions: Additions | None = None
+        self._can_check = True
         originals = pointers(scip.getOrigVars(), scip.getNOrigVars())
         width = program.problem.width
         terms = [
@@ -25,8 +29,9 @@ class Solutions:
             for row, original in enumerate(originals)
             for monomial, value in reading.columns.form(scip.varGetTransVar(original)).items()
         ]
+        rows, columns, values = np.array(terms).reshape(-1, 3).T
         self._originals = pointer_array(originals)
-        self._to_original = arrays.matrix_of(*np.array(terms).reshape(-1, 3).T, (len(originals), width + 1))
+        self._to_original = arrays.matrix_of(rows, columns, values, (len(originals), width + 1))
         # SCIP shifts and rescales its objective as it presolves, so go by way of the user's.
         self._offset = scip.retransformObj(0.0)
         self._scale = (scip.retransformObj(2.0**40) - self._offset) / 2.0**40
@@ -54,13 +59,25 @@ class Solutions:
         self.scip.getSolVals(solution, len(values), self.free.ctypes.data, values.ctypes.data)
         return values
 
-    def offer(self, point: Floats, value: float) -> bool:
+    def presolving_starts(self) -> None:
+        # After a restart, the user's additions could no longer be told from SCIP's reductions.
+        if self._additions and self._additions.constraints():
+            self._can_check = False
+
+    def presolving_ends(self) -> None:
+        self._additions = Additions(self.scip, self._columns, self.program.problem.tolerance, self._additions)
+
+    def offer(self, point: Floats) -> bool:
         """Hand over an improving point in the user's variables. SCIP checks it against the original model."""
-        if value >= self.best_value() - 1e-9:
+        if not self._can_check or self.program.value(point) >= self.best_value() - 1e-9:
             return False
         scip, solution, stored = self.scip, Slot("p"), Slot("i")
-        values = self._to_original @ np.append(self.program.expand(point), 1.0)
+        expanded = self.program.expand(point)
+        values = self._to_original @ np.append(expanded, 1.0)
         scip.createOrigSol(solution.address, self._heuristic)
         scip.setSolVals(solution.value, len(values), self._originals.ctypes.data, values.ctypes.data)
+        if self._additions and not self._additions.allow(expanded, solution.value):
+            scip.freeSol(solution.address)
+            return False
         scip.trySolFree(solution.address, False, False, True, True, True, stored.address)
         return bool(stored.value)

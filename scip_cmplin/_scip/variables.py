@@ -54,7 +54,7 @@ class Columns:
         return np.fromiter(map(getter, self.pointers), dtype=float, count=len(self.pointers))
 
     def form(self, variable: int) -> Polynomial:
-        """The variable over the columns, be it active, fixed, negated or aggregated. Do not change the result."""
+        """The variable over the columns, even if fixed, negated or aggregated. The result is shared."""
         if variable not in self._forms:
             constant, terms = self._resolve(variable)
             form: Polynomial = {(): constant} if constant else {}

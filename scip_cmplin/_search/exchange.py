@@ -1,4 +1,4 @@
-"""Tabu search on assignments, where two items exchange their places. Several walkers share each array call."""
+"""Tabu search on assignments, by exchanging two items. Several walkers share each array call."""
 
 from __future__ import annotations
 

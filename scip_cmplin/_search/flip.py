@@ -69,7 +69,7 @@ class FlipSearch:
         offsets = rng.integers(size, size=steps).tolist()
         # Dense models want short tenures and sparse ones long, so each walk draws its own scale.
         longest = 8 * max(size / 16, 1) ** rng.random() ** self._tenure_bias
-        tenures = rng.integers(2, min(longest, size / 2 + 3), size=(steps, 2)).tolist()
+        tenures = rng.integers(2, int(min(longest, size / 2 + 3)), size=(steps, 2)).tolist()
 
         def flip(variable: int) -> float:
             direction = sign[variable]

@@ -13,7 +13,10 @@ from scip_cmplin._core.program import BinaryProgram
 
 @dataclass(frozen=True)
 class Landscape:
-    """Minimize cost @ x + product_cost @ y with lhs <= linear @ x + quadratic @ y <= rhs, y = x[first] x[second]."""
+    """Minimize cost @ x + product_cost @ y, where y = x[first] * x[second].
+
+    The rows are lhs <= linear @ x + quadratic @ y <= rhs.
+    """
 
     cost: Floats
     product_cost: Floats

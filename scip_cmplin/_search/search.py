@@ -19,9 +19,9 @@ RANDOM_START_SHARE = 0.3  # of the walks
 
 
 class Search:
-    """`offer(point, value)` gets each walk's improvement, and says whether the whole model accepts it."""
+    """`offer(point)` gets each walk's improvement, and says whether the whole model accepts it."""
 
-    def __init__(self, program: BinaryProgram, seed: int, offer: Callable[[Floats, float], bool]) -> None:
+    def __init__(self, program: BinaryProgram, seed: int, offer: Callable[[Floats], bool]) -> None:
         self._landscape = landscape = Landscape.of(program)
         self._constant, self._offer, self._rng = program.constant, offer, np.random.default_rng(seed)
         grid = assignment_grid(landscape)
@@ -50,7 +50,7 @@ class Search:
             if point is not None and self._landscape.is_feasible(point):
                 value = self._constant + self._landscape.value(point)
                 self.lowest_value = min(self.lowest_value, value)
-                if value < self.best_value - 1e-9 and self._offer(point, value):
+                if value < self.best_value - 1e-9 and self._offer(point):
                     self.best, self.best_value = point, value
 
     def _start(self) -> Floats:
