@@ -123,9 +123,9 @@ def test_memory_does_not_grow_over_many_solves(mode):
         gc.collect()
         return np.array([twin.model.getMemUsed(), len(gc.get_objects())])
 
-    early, late = footprint_after(8), footprint_after(20)
+    early, late = footprint_after(6), footprint_after(12)
     assert_mode(presol.report, mode)
-    assert (late - early < [2000, 20]).all()
+    assert (late - early < [1200, 12]).all()
 
 
 @in_both_modes

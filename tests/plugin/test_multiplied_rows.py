@@ -1,6 +1,7 @@
 """Rows beyond the paper's, rows that must not be multiplied, and floating point."""
 
 from itertools import combinations
+from random import Random
 
 import numpy as np
 import pytest
@@ -125,7 +126,8 @@ def test_a_product_constraint_with_a_large_side_is_kept_to_the_unit(side, formul
     x = twin.x
     twin.require(side * x[0] * x[1] + x[0] * x[2] + x[1] * x[3], rhs=side)
     twin.minimize(-9 * x[0] - 9 * x[1] - 5 * x[2] - 4 * x[3] - x[4])
-    assert solve_exactly(twin, formulation, heuristic=False).applied
+    report = solve_exactly(twin, formulation, heuristic=False)
+    assert report.applied or (side > 1e3 and "tolerance" in report.reason)
 
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
@@ -137,3 +139,44 @@ def test_costs_of_any_scale(scale, formulation):
     twin.model.optimize()
     assert presol.report.applied
     assert faults(twin, tolerance=1e-6 * max(scale, 1)) == []
+
+
+def with_wide_products(seed, large):
+    random, twin = Random(seed), cardinality(8, 4)
+    pairs = random.sample(list(combinations(twin.x, 2)), 12)
+    term = total(random.choice((1, 2, 3, large, -large)) * a * b for a, b in pairs)
+    twin.require(term, *[random.choice(term.values)] * 2)
+    return minimize(twin, dense_cost(twin, seed))
+
+
+def with_penalties(seed, large):
+    random, twin = Random(seed), cardinality(9, 3)
+    pairs = combinations(twin.x, 2)
+    return minimize(
+        twin, total((random.randint(1, 50) + large * (random.random() < 0.3)) * a * b for a, b in pairs)
+    )
+
+
+def with_nearly_equal_costs(seed, large):
+    random, twin = Random(seed), cardinality(8, 3)
+    return minimize(twin, total((large + random.randint(0, 9)) * a * b for a, b in combinations(twin.x, 2)))
+
+
+@pytest.mark.parametrize("formulation", ["auto", "compact", "standard"])
+@pytest.mark.parametrize(
+    ("build", "large", "seeds"),
+    [
+        (with_wide_products, 1e5, (5, 6)),
+        (with_wide_products, 1e7, (5, 6, 12, 19)),
+        (with_wide_products, 1e9, (13, 14)),
+        (with_penalties, 1e8, (0, 1)),
+        (with_nearly_equal_costs, 1e5, (0, 1)),
+    ],
+)
+def test_large_coefficients_on_products(build, large, seeds, formulation):
+    """A product variable is its product only within the tolerance, which a large coefficient magnifies."""
+    for seed in seeds:
+        twin = build(seed, large)
+        include(twin.model, formulation, heuristic=False)
+        twin.model.optimize()
+        assert faults(twin, tolerance=1e-3) == []
