@@ -34,8 +34,6 @@ def make_plan(reading: Reading, options: Options, budget: Budget, situation: Sit
     """Choose, verify and build a linearization, or raise Declined with the reason."""
     problem = reading.problem
     if not len(problem.products):
-        if reading.too_wide:
-            raise Declined("the products' coefficients range too widely for SCIP's tolerance")
         raise Declined("the model has no products of binary variables")
     budget.check_products(len(problem.products))
     structure = structure_of(reading, options, budget)

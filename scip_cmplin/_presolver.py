@@ -94,12 +94,15 @@ class CompactLinPresol(pyscipopt.Presol):
             self._companions = Companions(model, name)
 
     def presolinit(self) -> None:
-        self.presolexit()
+        self._end_run()
         self._report = Report(reason=_NOT_YET)
         if self.model is not None:  # set by PySCIPOpt's own includePresol, which brings no companions
             self._owner, self._companions = release(self), None
 
     def presolexit(self) -> None:
+        self._end_run()
+
+    def _end_run(self) -> None:
         if self._run:
             self._run.finish()
         self._run, self._is_done, self._is_broken = None, False, False
@@ -130,6 +133,7 @@ class CompactLinPresol(pyscipopt.Presol):
             return {"result": _ABORT}
         if self._is_done:
             return {"result": SCIP_RESULT.DIDNOTRUN}
+        self._end_run()  # of an attempt that was stopped
         self._is_done = True
         outcome = self._presolve()
         log(self._owner, self._report._headline())
@@ -151,6 +155,8 @@ class CompactLinPresol(pyscipopt.Presol):
                 if has_touched_model:
                     return self._abort(stop)
                 self._owner.interruptSolve()
+            if self._run:
+                self._run.wind_down()
             self._is_done = False  # if the solve is resumed, start over
             return self._leave("SCIP was stopped before the plugin had finished", SCIP_RESULT.DIDNOTFIND)
         except Exception as error:

@@ -14,6 +14,7 @@ from scip_cmplin._auto import Situation
 from scip_cmplin._core.budget import Budget
 from scip_cmplin._core.build import Linearization, implies_standard_rows
 from scip_cmplin._core.program import binary_program
+from scip_cmplin._core.tolerances import check_product_constraints
 from scip_cmplin._options import Options
 from scip_cmplin._plan import Plan, make_plan
 from scip_cmplin._report import Report
@@ -58,6 +59,7 @@ class Run:
             self.solutions = Solutions(reading, program, self._name)
             if self._offers_solutions:
                 self._good_value()
+        check_product_constraints(reading.problem)
         situation = Situation(program, self._good_value, self._may_replace_lp(reading), self._keep_bound)
         return reading, make_plan(reading, self._options, self._budget, situation)
 
@@ -86,6 +88,10 @@ class Run:
         if has_large_costs(reading.problem, linearization) and not modes.is_counting(self._model):
             check = ProductCheck(self._model, reading.problem, linearization, changes.columns, self.solutions)
             companions.exactness.start(check)
+
+    def wind_down(self) -> None:
+        if self._is_tuned:
+            self._settings.skip_rest_of_round()
 
     def conclude(self, report: Report) -> Report:
         """The report with the time so far. Its parameters are live, as some are set only at the root."""

@@ -10,10 +10,7 @@ import numpy as np
 from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix
 from scip_cmplin._core.problem import Problem
-
-# Rounding a point that SCIP accepts moves a multiplied row by at most 3 * tolerance * (1 + |b| + sum |a|),
-# and a wrong product moves it by at least min |a|. This is that 3, times a margin for the LP's own errors.
-TOLERANCE_MARGIN = 20.0
+from scip_cmplin._core.tolerances import blurs
 
 
 @dataclass(frozen=True)
@@ -95,7 +92,7 @@ def binary_rows(problem: Problem, members: Mask) -> Rows:
 def usable_rows(rows: Rows, tolerance: float) -> Rows:
     """The rows that restrict something and are safe within SCIP's tolerance, scaled for multiplying."""
     restricts = rows.is_equation | (rows.capacity < rows.weight)
-    is_safe = TOLERANCE_MARGIN * tolerance * (1 + np.abs(rows.rhs) + rows.weight) <= rows.smallest
+    is_safe = ~blurs(tolerance, 1 + np.abs(rows.rhs) + rows.weight, rows.smallest)
     rows = rows[restricts & is_safe & (rows.sizes > 1) & (rows.capacity > 0)]
     # SCIP's tolerance on a row is relative to its side, and a multiplied row has the side 0. So a row
     # keeps its scale only if it is integral, where no point is feasible by tolerance alone.

@@ -11,7 +11,8 @@ import numpy as np
 from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Floats, Ints, Mask
 from scip_cmplin._core.budget import Budget
-from scip_cmplin._core.rows import TOLERANCE_MARGIN, Rows
+from scip_cmplin._core.rows import Rows
+from scip_cmplin._core.tolerances import TOLERANCE_MARGIN
 
 
 def zero_variables(rows: Rows, tolerance: float) -> Mask:

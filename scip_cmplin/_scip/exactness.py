@@ -16,7 +16,7 @@ from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Floats
 from scip_cmplin._core.build import Linearization
 from scip_cmplin._core.problem import Problem
-from scip_cmplin._core.rows import TOLERANCE_MARGIN
+from scip_cmplin._core.tolerances import blurs
 from scip_cmplin._scip.companion import Companion
 from scip_cmplin._scip.library import Scip
 from scip_cmplin._scip.solutions import Solutions
@@ -25,7 +25,7 @@ LAST = -9_000_000
 
 
 def has_large_costs(problem: Problem, linearization: Linearization) -> bool:
-    return bool(TOLERANCE_MARGIN * problem.tolerance * _weights(problem, linearization).max(initial=0) > 1)
+    return bool(blurs(problem.tolerance, _weights(problem, linearization), 1.0).any())
 
 
 def _weights(problem: Problem, linearization: Linearization) -> Floats:

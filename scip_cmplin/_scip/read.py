@@ -11,7 +11,6 @@ from scip_cmplin._core import arrays
 from scip_cmplin._core.budget import Budget
 from scip_cmplin._core.problem import Problem, Variables
 from scip_cmplin._core.recognize import recognize_linearized
-from scip_cmplin._core.rows import TOLERANCE_MARGIN
 from scip_cmplin._scip.expressions import ExpressionReader, Rest
 from scip_cmplin._scip.library import Scip, Slot, pointers
 from scip_cmplin._scip.variables import Columns, Polynomial, add_to
@@ -30,7 +29,6 @@ class Reading:
     rests: dict[int, Rest]
     wrappers: dict[int, list[int]]  # pseudoboolean constraints, and the parts that they check
     is_original: bool
-    too_wide: int  # product constraints that were not read, for the range of their coefficients
 
 
 def read(model: pyscipopt.Model, budget: Budget) -> Reading:
@@ -80,7 +78,7 @@ class _ConstraintReader:
         self.constraints: list[int] = []
         self.rests: dict[int, Rest] = {}
         self.wrappers: dict[int, list[int]] = {}
-        self.unread = self.too_wide = 0
+        self.unread = 0
 
     def read_all(self) -> None:
         scip = self._scip
@@ -159,9 +157,6 @@ class _ConstraintReader:
         constant = terms.pop((), 0.0)
         if not abs(constant) < infinity:
             return False
-        if self._is_too_wide(terms):
-            self.too_wide += 1
-            return False
         lhs = lhs - constant if lhs > -infinity else -np.inf
         rhs = rhs - constant if rhs < infinity else np.inf
         for monomial, value in terms.items():
@@ -175,15 +170,6 @@ class _ConstraintReader:
         if rest:
             self.rests[row] = rest
         return True
-
-    def _is_too_wide(self, terms: Polynomial) -> bool:
-        """Whether the tolerance on one product outweighs a whole other one. An objective is exempt."""
-        sizes = [abs(value) for monomial, value in terms.items() if len(monomial) == 2 and value]
-        if not sizes or TOLERANCE_MARGIN * self._tolerance * max(sizes) <= min(sizes):
-            return False
-        variables = self._columns.variables
-        columns = [monomial[0] for monomial in terms if len(monomial) == 1]
-        return not (~variables.binary[columns] & (variables.cost[columns] != 0)).any()
 
     def problem(self) -> Problem:
         count, width = len(self.constraints), len(self._columns.pointers)

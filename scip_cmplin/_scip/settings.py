@@ -71,6 +71,10 @@ class Settings:
         if self._leads("nodeselection/estimate/stdpriority"):
             self._change({"nodeselection/bfs/stdpriority": 1_000_000})
 
+    def skip_rest_of_round(self) -> None:
+        """SCIP ends its presolving round even when stopped, and takes long over large product constraints."""
+        self._change({"constraints/nonlinear/maxprerounds": 0})
+
     def has_default_branching(self) -> bool:
         return self._leads("branching/relpscost/priority")
 
