@@ -42,16 +42,7 @@ def read(model: pyscipopt.Model, budget: Budget) -> Reading:
         sense = -1.0 if model.getObjectiveSense() == "maximize" else 1.0
         problem = replace(problem, variables=_original_variables(problem, sense, reader.unread))
     problem = recognize_linearized(problem, budget)
-    return Reading(
-        scip,
-        columns,
-        problem,
-        reader.constraints,
-        reader.rests,
-        reader.wrappers,
-        is_original,
-        reader.too_wide,
-    )
+    return Reading(scip, columns, problem, reader.constraints, reader.rests, reader.wrappers, is_original)
 
 
 def _original_variables(problem: Problem, sense: float, unread: int) -> Variables:
