@@ -62,6 +62,7 @@ def test_a_constraint_handler(needs_constraint, formulation):
     if needs_constraint:
         model.addPyCons(model.createCons(handler, "lazy"))
     assert_mode(solve_exactly(twin, formulation), "simplex")
+    model.freeProb()  # PySCIPOpt 6.0 would call conslock when the model is already gone
 
 
 class Oracle(pyscipopt.Heur):
