@@ -13,7 +13,7 @@ import pyscipopt
 from scip_cmplin._auto import Situation
 from scip_cmplin._core.budget import Budget
 from scip_cmplin._core.build import Linearization, implies_standard_rows
-from scip_cmplin._core.program import binary_program
+from scip_cmplin._core.program import BinaryProgram, binary_program
 from scip_cmplin._core.tolerances import check_product_constraints
 from scip_cmplin._options import Options
 from scip_cmplin._plan import Plan, make_plan
@@ -22,7 +22,7 @@ from scip_cmplin._scip import modes
 from scip_cmplin._scip.brancher import NodeProcessor
 from scip_cmplin._scip.companions import COMPANION_COUNTS, Companions
 from scip_cmplin._scip.exactness import ProductCheck, has_large_costs
-from scip_cmplin._scip.heuristic import Improver
+from scip_cmplin._scip.heuristic import Improver, may_wait
 from scip_cmplin._scip.library import Scip
 from scip_cmplin._scip.read import Reading, read
 from scip_cmplin._scip.separator import StandardCuts
@@ -56,12 +56,14 @@ class Run:
         self.products = len(reading.problem.products)
         program = binary_program(reading.problem) if self.products else None
         if program is not None and program.defines_all:
-            self.solutions = Solutions(reading, program, self._name)
-            if self._offers_solutions:
-                self._good_value()
+            self._set_up_search(reading, program)
         check_product_constraints(reading.problem)
-        situation = Situation(program, self._good_value, self._may_replace_lp(reading), self._keep_bound)
-        return reading, make_plan(reading, self._options, self._budget, situation)
+        good_value = self._improver.good_value if self._improver else lambda: math.inf
+        situation = Situation(program, good_value, self._may_replace_lp(reading), self._keep_bound)
+        plan = make_plan(reading, self._options, self._budget, situation)
+        if self._improver and self._uses_heuristic and not self._improver.is_offering:
+            self._improver.start_offering()
+        return reading, plan
 
     def carry_out(self, reading: Reading, plan: Plan) -> Changes:
         linearization = plan.linearization
@@ -69,7 +71,7 @@ class Run:
         if self._is_tuned and linearization.selection.multiplications:
             self._settings.suit_new_rows(len(linearization.columns), uses_simplex=not plan.tree)
         if self._companions and plan.tree and self.solutions:
-            improver = self._improver if self._offers_solutions else None
+            improver = self._improver if self._uses_heuristic else None
             self._companions.branching.worker = NodeProcessor(
                 plan.tree, self.solutions, improver, self._settings
             )
@@ -95,7 +97,7 @@ class Run:
 
     def conclude(self, report: Report) -> Report:
         """The report with the time so far. Its parameters are live, as some are set only at the root."""
-        searching = self._improver.seconds if self._improver and self._offers_solutions else 0.0
+        searching = self._improver.seconds if self._improver and self._uses_heuristic else 0.0
         seconds = time.perf_counter() - self._start - searching
         return replace(report, seconds=seconds, parameters=self._settings.changed)
 
@@ -105,20 +107,21 @@ class Run:
         if self._companions:
             self._companions.dismiss()
 
-    def _good_value(self) -> float:
-        if self.solutions is None:
-            return math.inf
-        if self._improver is None:
-            seed = int(self._model.getParam("randomization/randomseedshift"))
-            self._improver = Improver(self.solutions, seed, self._budget, self._offers_solutions)
-            if self._companions and self._offers_solutions:
+    def _set_up_search(self, reading: Reading, program: BinaryProgram) -> None:
+        self.solutions = Solutions(reading, program, self._name)
+        seed = int(self._model.getParam("randomization/randomseedshift"))
+        self._improver = Improver(self.solutions, seed, self._budget)
+        if self._uses_heuristic:
+            if self._companions:
                 self._companions.heuristic.worker = self._improver
-        return min(self._improver.first_value, self.solutions.best_value())
+            if not (self._companions and may_wait(self._model, self._settings, self.products)):
+                self._improver.start_offering()
 
     def _keep_bound(self, bound: float) -> None:
         """SCIP has no bound before its root, which a large model may not reach in time."""
-        # With the heuristic off, a declined run must stay SCIP's own.
-        if self.solutions and self._offers_solutions and self._is_tuned and math.isfinite(bound):
+        # As long as SCIP gets no solutions from us, a declined run stays its own.
+        is_offering = self._improver is not None and self._improver.is_offering
+        if self.solutions and is_offering and self._is_tuned and math.isfinite(bound):
             self.solutions.scip.updateLocalLowerbound(self.solutions.to_scip(bound))
 
     @cached_property
@@ -126,7 +129,7 @@ class Run:
         return self._options.tune and not modes.is_counting(self._model)
 
     @cached_property
-    def _offers_solutions(self) -> bool:
+    def _uses_heuristic(self) -> bool:
         is_switched_off = self._companions and self._model.getParam(f"heuristics/{self._name}/freq") == -1
         return self._options.heuristic and not is_switched_off and not modes.is_counting(self._model)
 

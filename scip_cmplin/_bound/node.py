@@ -15,7 +15,7 @@ from scip_cmplin._core.arrays import Floats, Ints
 from scip_cmplin._core.multiply import standard_violations
 
 CHECK_INTERVAL = 20  # iterations
-MIN_VIOLATION = 0.01
+MIN_VIOLATION = 0.03
 # Below this relative gap, single precision could not close it.
 PRECISE_GAP = 1e-4
 

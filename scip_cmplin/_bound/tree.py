@@ -14,7 +14,7 @@ from scip_cmplin._core import arrays, auto
 from scip_cmplin._core.arrays import Floats, Mask
 
 ROOT_EFFORT = Effort(iterations=400, rounds=8, min_progress=0.01)
-NODE_EFFORT = Effort(iterations=200, rounds=2, min_progress=0.15)
+NODE_EFFORT = Effort(iterations=200, rounds=1, min_progress=0.15)
 WARM_START_BYTES = 200_000_000
 
 
