@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scip_cmplin._bound.evidence import multiplied_bound, standard_bound
-from scip_cmplin._bound.node import NodeSolver
+from scip_cmplin._bound.node import Node, NodeSolver
 from scip_cmplin._bound.relaxation import Relaxation
 from scip_cmplin._bound.tree import LargerLP, Tree
 from scip_cmplin._core import auto, formulations
@@ -20,6 +20,8 @@ from scip_cmplin._core.structure import Structure
 from scip_cmplin._errors import Stopped
 from scip_cmplin._options import Options
 
+_BY_TREE = "; a first-order method bounds the nodes"
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -29,6 +31,10 @@ class Situation:
     good_value: Callable[[], float]  # of a solution of the program, or infinity
     may_replace_lp: bool = False
     on_bound: Callable[[float], None] = lambda bound: None  # hears of a valid bound on the program
+
+    @property
+    def allows_tree(self) -> bool:
+        return self.may_replace_lp and self.program is not None and self.program.is_whole
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ def choose(structure: Structure, situation: Situation, options: Options, budget:
         reason = auto.judge_by_sizes(len(structure.products), len(compact.products), bool(covered))
         return Choice(formulation, reason, selection)
 
-    uses_tree = situation.may_replace_lp and program.is_whole
+    uses_tree = situation.allows_tree
     standard = standard_bound(program, structure, solution, budget.is_stopped)
     solver = NodeSolver(Relaxation(program, structure, selection), budget.is_stopped)
     # The tree picks up where this stops. SCIP's LP may never get as far, so for that go all the way.
@@ -69,7 +75,19 @@ def choose(structure: Structure, situation: Situation, options: Options, budget:
         return Choice(formulation, reason, selection)
     tree = Tree(solver, root, _larger_lps(program, structure, selection, strong, lp_budget), standard)
     # SCIP's rows then only have to be exact, so the fewest do.
-    return Choice("compact", f"{reason}; a first-order method bounds the nodes", compact, tree)
+    return Choice("compact", reason + _BY_TREE, compact, tree)
+
+
+def requested(
+    formulation: str, selection: Selection, structure: Structure, situation: Situation, budget: Budget
+) -> Choice:
+    """The user's formulation. What is left to choose is the method for its LP."""
+    choice, program = Choice(formulation, "the formulation was requested", selection), situation.program
+    if not (program and situation.allows_tree and selection.multiplications > auto.MAX_SIMPLEX_ROWS):
+        return choice
+    relaxation = Relaxation(program, structure, selection)
+    tree = Tree(NodeSolver(relaxation, budget.is_stopped), Node.cold(relaxation), [], -np.inf)
+    return replace(choice, reason=choice.reason + _BY_TREE, tree=tree)
 
 
 def _compact(structure: Structure, options: Options, budget: Budget) -> Selection:

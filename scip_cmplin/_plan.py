@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from scip_cmplin._auto import Choice, Situation, choose
+from scip_cmplin._auto import Choice, Situation, choose, requested
 from scip_cmplin._bound.tree import Tree
 from scip_cmplin._core import formulations
 from scip_cmplin._core.budget import Budget
@@ -36,17 +36,20 @@ def make_plan(reading: Reading, options: Options, budget: Budget, situation: Sit
     if not len(problem.products):
         raise Declined("the model has no products of binary variables")
     budget.check_products(len(problem.products))
-    structure = structure_of(reading, options, budget)
+    structure, situation = (
+        structure_of(reading, options, budget),
+        situation or _outside_a_solve(problem, budget),
+    )
     if not len(structure.products):
         formulation = "compact" if options.formulation == "auto" else options.formulation
         choice = Choice(formulation, "the rows force every product to zero", formulations.standard(structure))
     elif options.formulation != "standard" and not structure.is_covered(structure.products).any():
         raise Declined("no usable row covers a product")
     elif options.formulation == "auto":
-        choice = choose(structure, situation or _outside_a_solve(problem, budget), options, budget)
+        choice = choose(structure, situation, options, budget)
     else:
         selection = select(structure, options.formulation, options, budget)
-        choice = Choice(options.formulation, "the formulation was requested", selection)
+        choice = requested(options.formulation, selection, structure, situation, budget)
     budget.check_nonzeros(formulations.nonzeros(structure, choice.selection))
     return Plan(choice.formulation, choice.reason, build(problem, structure, choice.selection), choice.tree)
 

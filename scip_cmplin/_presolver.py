@@ -19,7 +19,7 @@ from scip_cmplin._plan import report_of
 from scip_cmplin._report import Report
 from scip_cmplin._run import Run
 from scip_cmplin._scip.companion import warn
-from scip_cmplin._scip.companions import Companions, is_name_taken
+from scip_cmplin._scip.companions import Companions, plugin_kinds
 from scip_cmplin._scip.library import Scip
 from scip_cmplin._scip.lifetime import release
 from scip_cmplin._scip.log import log
@@ -83,7 +83,7 @@ class CompactLinPresol(pyscipopt.Presol):
             )
         if model.getStage() not in (SCIP_STAGE.INIT, SCIP_STAGE.PROBLEM):
             raise ValueError("the model is already presolved or solved; call freeTransform() before include")
-        if is_name_taken(model, name):
+        if plugin_kinds(model, name):
             raise ValueError(
                 f"the model already has a plugin named {name!r}; include the presolver only once"
             )

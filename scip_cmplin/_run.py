@@ -70,11 +70,8 @@ class Run:
         changes = apply(reading, linearization, self._budget, tuned=self._is_tuned)
         if self._is_tuned and linearization.selection.multiplications:
             self._settings.suit_new_rows(len(linearization.columns), uses_simplex=not plan.tree)
-        if self._companions and plan.tree and self.solutions:
-            improver = self._improver if self._uses_heuristic else None
-            self._companions.branching.worker = NodeProcessor(
-                plan.tree, self.solutions, improver, self._settings
-            )
+        if self._companions and plan.tree and self._improver:
+            self._companions.branching.worker = NodeProcessor(plan.tree, self._improver, self._settings)
         elif self._companions:
             self._assist_simplex(self._companions, reading, linearization, changes)
         return changes

@@ -15,6 +15,8 @@ MIN_GAP_CLOSED = 0.25
 # The largest LP that is worth iterating on, and how much larger than the compact one a simplex LP may be.
 MAX_LP_NONZEROS = 2_500_000
 MAX_SIMPLEX_GROWTH = 3.0
+# A requested formulation keeps SCIP's own LP up to this many multiplied rows.
+MAX_SIMPLEX_ROWS = 5_000
 # A tree has about exp(TREE_GROWTH * g) nodes, where g is the share of the standard LP's gap that is left.
 TREE_GROWTH = 40.0
 

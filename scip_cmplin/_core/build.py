@@ -10,6 +10,7 @@ from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Ints, Mask
 from scip_cmplin._core.multiply import LinearRows, multiplied_rows, standard_rows
 from scip_cmplin._core.named import find_named_products
+from scip_cmplin._core.objective import Substitution, objective_substitutions
 from scip_cmplin._core.problem import Problem
 from scip_cmplin._core.selection import Selection
 from scip_cmplin._core.structure import Structure
@@ -28,6 +29,7 @@ class Linearization:
     is_lazy: Mask  # rows that need not be in the first LP
     rewritten: LinearRows  # the product constraints over the product variables
     rewritten_from: Ints
+    substitutions: dict[int, Substitution]  # that can take the place of a rewritten row
     removed: Ints  # the constraints that the rows make redundant
     needs_integral_products: bool
 
@@ -66,16 +68,18 @@ def build(problem: Problem, structure: Structure, selection: Selection) -> Linea
     is_removed = problem.superseded.copy()
     is_removed[named.constraint[is_reused]] = True
     source = np.flatnonzero(problem.has_products & ~is_removed)
-    rewritten = arrays.beside(
+    terms = arrays.beside(
         [problem.linear[source], problem.quadratic[source] @ onto_products(problem, products)]
     )
+    rewritten = LinearRows(terms @ onto_columns, problem.lhs[source], problem.rhs[source])
     return Linearization(
         structure=structure,
         selection=selection,
         columns=columns,
         rows=LinearRows(rows.matrix @ onto_columns, rows.lhs, rows.rhs),
         is_lazy=is_lazy,
-        rewritten=LinearRows(rewritten @ onto_columns, problem.lhs[source], problem.rhs[source]),
+        rewritten=rewritten,
+        substitutions=dict(objective_substitutions(problem, rewritten, source)),
         rewritten_from=source,
         removed=np.flatnonzero(is_removed),
         # Other rows turn a tolerated error in x into a larger one in y.

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix, factors_of, lengths
+from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix, factors_of, keep_entries, lengths
 
 
 @dataclass(frozen=True)
@@ -61,3 +61,9 @@ class Problem:
         marked = np.zeros(self.width, dtype=bool)
         marked[np.concatenate(factors_of(self.products, self.width))] = True
         return marked
+
+    def sole_variables(self, marked: Mask, among: Mask) -> tuple[Ints, Ints, Floats]:
+        """Row, variable and coefficient, for the rows in `among` with just one marked linear term."""
+        terms = keep_entries(self.linear, marked[self.linear.indices])
+        rows = np.flatnonzero(among & (lengths(terms) == 1))
+        return rows, terms.indices[terms.indptr[rows]].astype(np.int64), terms.data[terms.indptr[rows]]

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scip_cmplin._core import arrays
-from scip_cmplin._core.arrays import Floats, Ints, Mask, Matrix
+from scip_cmplin._core.arrays import Floats, Ints, Matrix
 from scip_cmplin._core.multiply import LinearRows
+from scip_cmplin._core.objective import is_pushed_against
 from scip_cmplin._core.problem import Problem
 
 # Enough for an objective variable over named products over slacks.
@@ -71,7 +72,7 @@ def binary_program(problem: Problem) -> BinaryProgram | None:
     is_equation = problem.lhs == problem.rhs
     names_product = is_open & is_equation & problem.has_products
     is_free = variables.binary.copy()
-    is_free[_sole_unknowns(problem, ~problem.is_factor, names_product)[1]] = False
+    is_free[problem.sole_variables(~problem.is_factor, names_product)[1]] = False
     resting = _resting_values(problem)
     is_constant = ~is_free & np.isfinite(resting)
     free, constant = np.flatnonzero(is_free), np.flatnonzero(is_constant)
@@ -81,7 +82,7 @@ def binary_program(problem: Problem) -> BinaryProgram | None:
     products = arrays.beside([_empty(problem, width), problem.quadratic, _empty(problem, 1)])
 
     for _ in range(SUBSTITUTION_DEPTH):
-        row, variable, coefficient = _sole_unknowns(problem, ~is_known, is_open)
+        row, variable, coefficient = problem.sole_variables(~is_known, is_open)
         side = np.where(np.isfinite(problem.rhs[row]), problem.rhs[row], problem.lhs[row])
         fits = is_equation[row] | is_pushed_against(problem, row, variable, coefficient)
         chosen = np.flatnonzero(fits)[np.unique(variable[fits], return_index=True)[1]]
@@ -113,15 +114,6 @@ def binary_program(problem: Problem) -> BinaryProgram | None:
     )
 
 
-def is_pushed_against(problem: Problem, row: Ints, variable: Ints, coefficient: Floats) -> Mask:
-    """Whether a one-sided row is the only constraint on the variable, and holds it against its cost."""
-    variables = problem.variables
-    has_rhs, has_lhs = np.isfinite(problem.rhs[row]), np.isfinite(problem.lhs[row])
-    pressure = -variables.cost[variable] * coefficient * np.where(has_rhs, 1, -1)
-    is_alone = variables.down_locks[variable] + variables.up_locks[variable] == 1
-    return np.asarray((has_rhs != has_lhs) & is_alone & (pressure > 0))
-
-
 def _empty(problem: Problem, columns: int) -> Matrix:
     return arrays.matrix_of([], [], [], (len(problem.lhs), columns))
 
@@ -133,13 +125,6 @@ def _resting_values(problem: Problem) -> Floats:
     best = np.where(variables.cost == 0, np.clip(0, variables.lower, variables.upper), best)
     rests = (variables.lower == variables.upper) | (variables.down_locks + variables.up_locks == 0)
     return np.where(rests, best, np.nan)
-
-
-def _sole_unknowns(problem: Problem, is_unknown: Mask, among: Mask) -> tuple[Ints, Ints, Floats]:
-    """Row, variable and coefficient, for the marked rows that have exactly one unknown variable."""
-    unknown = arrays.keep_entries(problem.linear, is_unknown[problem.linear.indices])
-    rows = np.flatnonzero(among & (arrays.lengths(unknown) == 1))
-    return rows, unknown.indices[unknown.indptr[rows]].astype(np.int64), unknown.data[unknown.indptr[rows]]
 
 
 def _form_range(problem: Problem, forms: Matrix) -> tuple[Floats, Floats]:

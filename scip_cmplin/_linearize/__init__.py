@@ -63,10 +63,6 @@ def linearized(model: pyscipopt.Model, options: Options) -> tuple[LinearProgram,
             report = report_of(reading.problem, plan)
             apply(reading, plan.linearization, budget)
             reading = read(copy, budget)
-        # `auto` may treat one part of a model and leave the other products alone.
-        if reading.problem.has_products[: len(reading.constraints)].any():
-            apply(reading, make_plan(reading, Options("standard"), budget).linearization, budget)
-            reading = read(copy, budget)
     except Declined as declined:
         raise NotLinearizableError(str(declined)) from None
     return linear_program(reading, model), report

@@ -7,6 +7,7 @@ from itertools import islice
 
 import pyscipopt
 
+from scip_cmplin._scip.companions import is_ours
 from scip_cmplin._scip.library import Scip, pointers, reals
 from scip_cmplin._scip.read import Reading
 
@@ -20,7 +21,8 @@ class NotLinearizableError(ValueError):
 
 def check_handlers(model: pyscipopt.Model) -> None:
     """A handler of the user's own may reject solutions for reasons that no copy of the model holds."""
-    if own := sorted(_handlers(model) - _handlers(pyscipopt.Model())):
+    added = _handlers(model) - _handlers(pyscipopt.Model())
+    if own := sorted(name for name in added if not is_ours(model, name)):
         raise NotLinearizableError(f"cannot be made linear: the constraint handler {', '.join(own)}")
 
 

@@ -16,9 +16,7 @@ from scip_cmplin._scip.companion import Companion
 from scip_cmplin._scip.heuristic import Improver
 from scip_cmplin._scip.library import Slot
 from scip_cmplin._scip.settings import Settings
-from scip_cmplin._scip.solutions import Solutions
 
-NEARLY_INTEGRAL = 0.2
 # Each better solution fixes many products here, so the search gets more than it does beside the simplex.
 SEARCH_SHARE = 0.5
 # A first-order bound only approaches a tie with the incumbent. This is SCIP's epsilon, made relative.
@@ -26,9 +24,8 @@ TIE = 1e-9
 
 
 class NodeProcessor:
-    def __init__(
-        self, tree: Tree, solutions: Solutions, improver: Improver | None, settings: Settings
-    ) -> None:
+    def __init__(self, tree: Tree, improver: Improver, settings: Settings) -> None:
+        solutions = improver.solutions
         self.tree, self.settings, self._solutions, self._improver = tree, settings, solutions, improver
         self._scip, self._variables = solutions.scip, solutions.free.tolist()
         for variable in self._variables:
@@ -41,13 +38,13 @@ class NodeProcessor:
         return min(self._solutions.from_scip(cutoff), self._worst + 1 + 1e-6 * abs(self._worst))
 
     def look_near(self, point: Floats, work: float) -> None:
-        if np.abs(point - point.round()).max(initial=0) < NEARLY_INTEGRAL:
-            self._solutions.offer(point.round().astype(float))
-        if self._improver:
-            self._improver.earn(work, SEARCH_SHARE)
-            if self._improver.is_due:
+        improver = self._improver
+        improver.round(point)
+        if improver.is_offering:
+            improver.earn(work, SEARCH_SHARE)
+            if improver.is_due:
                 with suppress(Stopped):
-                    self._improver.run_from(point)
+                    improver.run_from(point)
 
     def process_focus_node(self) -> Any:
         scip = self._scip

@@ -9,6 +9,9 @@ from scip_cmplin._scip.exactness import ExactProducts
 from scip_cmplin._scip.heuristic import TabuHeuristic
 from scip_cmplin._scip.separator import StandardSeparator
 
+COMPANION_COUNTS = {"Heurs": 1, "Branchrules": 1, "Sepas": 1, "Conshdlrs": 1}
+_KINDS = {"presolving", "heuristics", "branching", "separating", "constraints"}
+
 
 class Companions:
     def __init__(self, model: pyscipopt.Model, name: str) -> None:
@@ -24,10 +27,11 @@ class Companions:
             plugin.worker = None
 
 
-COMPANION_COUNTS = {"Heurs": 1, "Branchrules": 1, "Sepas": 1, "Conshdlrs": 1}
+def plugin_kinds(model: pyscipopt.Model, name: str) -> set[str]:
+    """The kinds of plugin, among ours, that the model has under this name."""
+    paths = (parameter.split("/") for parameter in model.getParams())
+    return {path[0] for path in paths if path[1:2] == [name]} & _KINDS
 
 
-def is_name_taken(model: pyscipopt.Model, name: str) -> bool:
-    kinds = ("presolving", "heuristics", "branching", "separating", "constraints")
-    prefixes = tuple(f"{kind}/{name}/" for kind in kinds)
-    return any(parameter.startswith(prefixes) for parameter in model.getParams())
+def is_ours(model: pyscipopt.Model, name: str) -> bool:
+    return plugin_kinds(model, name) == _KINDS

@@ -44,7 +44,9 @@ class Improver:
     def __init__(self, solutions: Solutions, seed: int, budget: Budget) -> None:
         self.solutions, self._budget = solutions, budget
         self._search = Search(
-            solutions.program, seed, lambda point: not self.is_offering or solutions.offer(point)
+            solutions.program,
+            seed,
+            lambda point: not self.is_offering or solutions.offer(point, by_search=True),
         )
         self._credit, self._failures, self._iterations = 0.0, 0, 0
         self.is_offering, self._has_run = False, False
@@ -59,9 +61,14 @@ class Improver:
 
     def start_offering(self) -> None:
         search, self.is_offering = self._search, True
-        if search.best is not None and not self.solutions.offer(search.best):
+        if search.best is not None and not self.solutions.offer(search.best, by_search=True):
             search.best, search.best_value = None, math.inf
         self.good_value()
+
+    def round(self, point: Floats) -> None:
+        """Offer a plain rounding, as SCIP does with its own LP solutions even when the search is off."""
+        if (rounded := self._search.rounded(point)) is not None:
+            self.solutions.offer(rounded)
 
     def earn(self, work: float, share: float = SHARE) -> None:
         self._credit += share * work * PATIENCE / (PATIENCE + self._failures)

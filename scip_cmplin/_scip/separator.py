@@ -12,6 +12,7 @@ from scip_cmplin._core import arrays
 from scip_cmplin._core.build import Linearization
 from scip_cmplin._core.multiply import standard_rows, standard_violations
 from scip_cmplin._scip.companion import Companion
+from scip_cmplin._scip.constraints import RowSource
 from scip_cmplin._scip.library import Scip, Slot
 
 MIN_VIOLATION = 0.01
@@ -45,14 +46,12 @@ class StandardCuts:
             self._products,
             violated[np.argsort(-violation[violated], kind="stable")][:MAX_CUTS_PER_ROUND],
         )
-        variables = self._variables[cuts.matrix.indices]
+        source = RowSource(scip, cuts, self._variables)
         for cut, rhs in enumerate(cuts.rhs.tolist()):
-            entries = slice(*cuts.matrix.indptr[cut : cut + 2])
-            own, coefficients = variables[entries], cuts.matrix.data[entries]
             scip.createEmptyRowSepa(
                 row.address, self._separator, b"standard", -scip.infinity, rhs, False, False, True
             )
-            scip.addVarsToRow(row.value, len(own), own.ctypes.data, coefficients.ctypes.data)
+            scip.addVarsToRow(row.value, *source.terms(cut))
             scip.addRow(row.value, False, infeasible.address)
             scip.releaseRow(row.address)
             if infeasible.value:

@@ -67,14 +67,14 @@ class Solutions:
     def presolving_ends(self) -> None:
         self._additions = Additions(self.scip, self._columns, self.program.problem.tolerance, self._additions)
 
-    def offer(self, point: Floats) -> bool:
+    def offer(self, point: Floats, by_search: bool = False) -> bool:
         """Hand over an improving point in the user's variables. SCIP checks it against the original model."""
         if not self._can_check or self.program.value(point) >= self.best_value() - 1e-9:
             return False
         scip, solution, stored = self.scip, Slot("p"), Slot("i")
         expanded = self.program.expand(point)
         values = self._to_original @ np.append(expanded, 1.0)
-        scip.createOrigSol(solution.address, self._heuristic)
+        scip.createOrigSol(solution.address, self._heuristic if by_search else None)
         scip.setSolVals(solution.value, len(values), self._originals.ctypes.data, values.ctypes.data)
         if self._additions and not self._additions.allow(expanded, solution.value):
             scip.freeSol(solution.address)

@@ -90,7 +90,13 @@ class ExchangeSearch:
             place[walker, i], place[walker, j] = place[walker, j], place[walker, i]
             if (improved := value < best_value).any():
                 best_value[improved], best_place[improved] = value[improved], place[improved]
-        x = np.bincount(grid[item, best_place[best_value.argmin()]], minlength=self._size + 2).astype(float)
+        return self._point(best_place[best_value.argmin()])
+
+    def round(self, preference: Floats) -> Floats | None:
+        return self._point(self._round(preference, noise=0))
+
+    def _point(self, place: Ints) -> Floats | None:
+        x = np.bincount(self._grid[np.arange(len(place)), place], minlength=self._size + 2).astype(float)
         return None if x[self._size] else x[: self._size]
 
     def _round(self, preference: Floats, noise: float) -> Ints:

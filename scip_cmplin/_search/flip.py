@@ -119,6 +119,9 @@ class FlipSearch:
             banned_until[variable] = step + tenures[step][0]
         return best
 
+    def round(self, preference: Floats) -> Floats | None:
+        return self._round(preference)[0]
+
     def _round(self, preference: Floats) -> tuple[Floats, arrays.Ints]:
         size, group = len(preference), self._group
         x = ((preference > 0.5) & (group == self._groups)).astype(float)

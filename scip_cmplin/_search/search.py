@@ -53,6 +53,11 @@ class Search:
                 if value < self.best_value - 1e-9 and self._offer(point):
                     self.best, self.best_value = point, value
 
+    def rounded(self, point: Floats) -> Floats | None:
+        """The point rounded within the assignment rows, if that is feasible."""
+        rounded = self._moves.round(point)
+        return rounded if rounded is not None and self._landscape.is_feasible(rounded) else None
+
     def _start(self) -> Floats:
         size, rng = self._landscape.size, self._rng
         # Starting with too many ones would waste the walk on clearing them.
