@@ -43,7 +43,11 @@ WITHOUT_LP: dict[str, Value] = {
 
 # With this many products few nodes get solved, and more presolving would only delay the root.
 MANY_PRODUCTS = 100_000
-STRAIGHT_TO_ROOT: dict[str, Value] = {"presolving/maxrounds": 1, "misc/usesymmetry": 0}
+STRAIGHT_TO_ROOT: dict[str, Value] = {
+    "presolving/maxrounds": 1,
+    "constraints/components/maxprerounds": 0,
+    "misc/allowstrongdualreds": False,  # stops symmetry detection, whose own switch SCIP has read by now
+}
 
 
 class Settings:
