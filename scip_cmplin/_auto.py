@@ -70,7 +70,7 @@ def choose(structure: Structure, situation: Situation, options: Options, budget:
     root = multiplied_bound(solver, auto.convincing_bound(standard, solution) if uses_tree else solution)
     budget.poll()
     situation.on_bound(root.bound)
-    reason = auto.judge_by_bounds(standard, root.bound, solution)
+    reason = auto.judge_by_bounds(standard, root.bound, solution, uses_tree)
     if not uses_tree:
         return Choice(formulation, reason, selection)
     tree = Tree(solver, root, _larger_lps(program, structure, selection, strong, lp_budget), standard)

@@ -11,7 +11,8 @@ MAX_RATIO = 2.5
 # With no bound to go by, only the case that the paper proves stronger is safe: equations, and Q close to P.
 MAX_BLIND_RATIO = 1.25
 # Below this share of the standard LP's gap, SCIP's cuts on its own smaller LP do as well.
-MIN_GAP_CLOSED = 0.25
+# First-order bounds make the larger LP cheaper, so they need less.
+MIN_GAP_CLOSED_WITH_SIMPLEX, MIN_GAP_CLOSED_WITH_TREE = 0.25, 0.1
 # The largest LP that is worth iterating on, and how much larger than the compact one a simplex LP may be.
 MAX_LP_NONZEROS = 2_500_000
 MAX_SIMPLEX_GROWTH = 3.0
@@ -36,17 +37,17 @@ def check_rows(longest_equation: int, has_inequalities: bool) -> None:
 
 def convincing_bound(standard: float, solution: float) -> float:
     """A bound past which there is no need to measure on."""
-    return standard + 1.2 * MIN_GAP_CLOSED * (solution - standard)
+    return standard + MIN_GAP_CLOSED_WITH_SIMPLEX * (solution - standard)
 
 
-def judge_by_bounds(standard: float, multiplied: float, solution: float) -> str:
+def judge_by_bounds(standard: float, multiplied: float, solution: float, uses_tree: bool) -> str:
     """The reason to apply, from the two LP bounds and the value of a good solution."""
     gap = solution - standard
     if gap <= 1e-6 * max(abs(solution), 1):
         raise Declined("the standard linearization has no gap to close")
     closed = min(max((multiplied - standard) / gap, 0), 1)
     share = f"{closed:.0%} of the standard linearization's gap"
-    if closed < MIN_GAP_CLOSED:
+    if closed < (MIN_GAP_CLOSED_WITH_TREE if uses_tree else MIN_GAP_CLOSED_WITH_SIMPLEX):
         raise Declined(f"the multiplied rows close only {share}")
     return f"the multiplied rows close at least {share}"
 

@@ -2,14 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from scip_cmplin._core.arrays import Floats, Ints, product_keys
 from scip_cmplin._core.budget import Budget
-from scip_cmplin._scip.library import POINTER_SIZE, Scip, pointers, pointers_at, reals
+from scip_cmplin._scip.library import Scip, pointer_pairs, pointers, reals
 from scip_cmplin._scip.variables import Columns, Polynomial, add_to
 
 Rest = list[tuple[float, int]]  # coefficients and expressions
 
 MAX_DEPTH = 100
-TERMS_PER_POLL = 4096
+TERMS_PER_POLL = 8192
+MIN_BULK = 32  # terms; fewer are quicker to read one by one
+
+
+@dataclass
+class Parts:
+    """A sum of all three."""
+
+    terms: Polynomial = field(default_factory=dict)
+    products: list[tuple[Ints, Floats]] = field(default_factory=list)  # keys and coefficients
+    rest: Rest = field(default_factory=list)
 
 
 class _NotQuadratic(Exception):
@@ -19,13 +37,13 @@ class _NotQuadratic(Exception):
 class ExpressionReader:
     def __init__(self, scip: Scip, columns: Columns, budget: Budget) -> None:
         self._scip, self._columns, self._budget = scip, columns, budget
-        self._handlers: dict[int, bytes] = {}
+        self._name_of: Callable[[int], bytes] = cache(scip.exprhdlrGetName)
         self._binary_columns: dict[int, int] = {}
 
-    def split(self, expression: int) -> tuple[Polynomial, Rest]:
+    def split(self, expression: int) -> Parts:
         """The terms of the outer sum that expand exactly, and the others as they stand."""
-        total: Polynomial = {}
-        rest: Rest = []
+        parts = Parts()
+        total, rest = parts.terms, parts.rest
         pending, visited = [(1.0, expression)], 0
         while pending:
             factor, node = pending.pop()
@@ -35,34 +53,42 @@ class ExpressionReader:
                 self._budget.poll()
             if kind == b"sum":
                 total[()] = total.get((), 0.0) + factor * self._scip.getConstantExprSum(node)
-                others = self._add_plain_products(total, factor, self._summands(node))
+                others = self._take_plain_products(parts, factor, self._summands(node))
                 pending += [(factor * weight, child) for weight, child in reversed(others)]
                 continue
             try:
                 add_to(total, self._expand(node, kind, 0), factor)
             except _NotQuadratic:
                 rest.append((factor, node))
-        return total, rest
+        return parts
 
-    def _add_plain_products(self, total: Polynomial, factor: float, summands: Rest) -> Rest:
-        """Add the summands x * y in bulk, as a large model has little else, and return the others."""
-        scip = self._scip
+    def _take_plain_products(self, parts: Parts, factor: float, summands: Rest) -> Rest:
+        """Read the summands x * y in bulk, as a large model has little else, and return the others."""
+        if len(summands) < MIN_BULK:
+            return summands
+        scip, width = self._scip, len(self._columns.pointers)
         others: Rest = []
         for start in range(0, len(summands), TERMS_PER_POLL):
             self._budget.poll()
-            pairs: Rest = []
-            for summand in summands[start : start + TERMS_PER_POLL]:
-                is_pair = self._kind(summand[1]) == b"prod" and scip.exprGetNChildren(summand[1]) == 2
-                (pairs if is_pair else others).append(summand)
-            children = [scip.exprGetChildren(node) for _, node in pairs]
-            left = map(self._binary_column, pointers_at(children))
-            right = map(self._binary_column, pointers_at(address + POINTER_SIZE for address in children))
-            for (weight, node), i, j in zip(pairs, left, right, strict=True):
-                if i < 0 or j < 0 or i == j:
-                    others.append((weight, node))
-                else:
-                    pair = (i, j) if i < j else (j, i)
-                    total[pair] = total.get(pair, 0.0) + factor * weight * scip.getCoefExprProduct(node)
+            batch = summands[start : start + TERMS_PER_POLL]
+            weights, nodes = zip(*batch, strict=True)
+            is_plain = np.array(
+                [kind == b"prod" for kind in map(self._name_of, map(scip.exprGetHdlr, nodes))]
+            )
+            is_plain &= np.array(list(map(scip.exprGetNChildren, nodes))) == 2
+            children = pointer_pairs(list(map(scip.exprGetChildren, compress(nodes, is_plain))))
+            leaves, position = np.unique(children, return_inverse=True)
+            columns = np.array(list(map(self._binary_column, leaves.tolist())), dtype=np.int64)
+            first, second = columns[position.reshape(-1, 2)].T
+            fits = (first >= 0) & (second >= 0) & (first != second)
+            is_plain[is_plain] = fits
+            values = (
+                factor
+                * np.array(weights)[is_plain]
+                * list(map(scip.getCoefExprProduct, compress(nodes, is_plain)))
+            )
+            parts.products.append((product_keys(first[fits], second[fits], width), values))
+            others += compress(batch, ~is_plain)
         return others
 
     def _binary_column(self, node: int) -> int:
@@ -107,10 +133,7 @@ class ExpressionReader:
         return product
 
     def _kind(self, node: int) -> bytes:
-        handler = self._scip.exprGetHdlr(node)
-        if handler not in self._handlers:
-            self._handlers[handler] = self._scip.exprhdlrGetName(handler)
-        return self._handlers[handler]
+        return self._name_of(self._scip.exprGetHdlr(node))
 
     def _children(self, node: int) -> list[int]:
         return pointers(self._scip.exprGetChildren(node), self._scip.exprGetNChildren(node))

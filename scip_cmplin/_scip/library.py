@@ -80,10 +80,33 @@ class Scip:
         if model.getMajorVersion() != SCIP_MAJOR_VERSION:
             raise Declined(f"the plugin reads SCIP {SCIP_MAJOR_VERSION} only, not {model.getMajorVersion()}")
         open_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-        pointer = open_capsule(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
+        pointer = self._pointer = open_capsule(("PyCapsule_GetPointer", ctypes.pythonapi))(
+            model.to_ptr(False), b"scip"
+        )
         self.infinity: float = model.infinity()
         for name, (function, is_bound) in _functions().items():
             setattr(self, name, partial(function, pointer) if is_bound else function)
+
+    def add_unit_variables(self, names: list[bytes], kind: int, implied: int) -> list[int]:
+        """Add variables between 0 and 1. Prepared arguments and no conversions make this twice as fast."""
+        create, add, release = (_load()[f"SCIP{name}"] for name in ("createVarImpl", "addVar", "releaseVar"))
+        scip, variable, zero, one = (
+            ctypes.c_void_p(self._pointer),
+            ctypes.c_void_p(),
+            ctypes.c_double(0),
+            ctypes.c_double(1),
+        )
+        place, settings, added = (
+            ctypes.byref(variable),
+            (zero, one, zero, kind, implied, 1, 0, *[None] * 5),
+            [],
+        )
+        for name in names:
+            if create(scip, place, name, *settings) != _OKAY or add(scip, variable) != _OKAY:
+                raise RuntimeError(f"SCIP could not add the variable {name!r}")
+            added.append(variable.value or 0)
+            release(scip, place)
+        return added
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"SCIP{name} has no signature here")
@@ -103,9 +126,10 @@ def _view(address: int | None, count: int, code: Any) -> list[Any]:
     return memoryview(data).cast(code).tolist()
 
 
-def pointers_at(addresses: Iterable[int]) -> list[int]:
-    """The pointer stored at each address."""
-    return [cell.value or 0 for cell in map(ctypes.c_void_p.from_address, addresses)]
+def pointer_pairs(addresses: list[int]) -> np.ndarray[Any, np.dtype[np.uintp]]:
+    """The two pointers stored at each address."""
+    pairs = map((ctypes.c_void_p * 2).from_address, addresses)
+    return np.frombuffer(b"".join(pairs), dtype=np.uintp).reshape(-1, 2)
 
 
 def pointer_array(values: Iterable[int]) -> np.ndarray[Any, np.dtype[np.uintp]]:
@@ -145,6 +169,7 @@ def _check(code: int, function: Any, _arguments: Any) -> None:
         raise RuntimeError(f"{function.__name__} failed with SCIP's return code {code}")
 
 
+@cache
 def _load() -> ctypes.PyDLL:
     extension = Path(pyscipopt.scip.__file__)
     # Windows does not look up symbols in an extension's dependencies, so try the wheel's own copy too.

@@ -20,14 +20,15 @@ class Names:
         scip = self._scip = reading.scip
         self._reading = reading
         variables = list(map(scip.varGetName, reading.columns.pointers))
-        self._variables = [_part(name, reading.is_original) for name in variables]
+        self._variables = np.array([_part(name, reading.is_original) for name in variables], dtype=object)
         # Only a file needs unique names, and only an original problem ends up in one.
         self._taken: set[bytes] | None = None
         if reading.is_original:
             self._taken = {*variables, *map(scip.consGetName, pointers(scip.getConss(), scip.getNConss()))}
 
-    def products(self, keys: Ints) -> Iterator[bytes]:
-        return (self._unique(name) for name in self._product_names(keys))
+    def products(self, keys: Ints) -> list[bytes]:
+        names = self._product_names(keys)
+        return names if self._taken is None else [self._unique(name) for name in names]
 
     def rows(self, linearization: Linearization) -> Iterator[bytes]:
         structure, selection = linearization.structure, linearization.selection
@@ -44,10 +45,11 @@ class Names:
             return bytes(self._scip.consGetName(self._reading.constraints[index]))
         return self._unique(b"product_definition%d" % index)
 
-    def _product_names(self, keys: Ints) -> Iterator[bytes]:
-        first, second = factors_of(keys, len(self._variables))
-        for i, j in zip(first.tolist(), second.tolist(), strict=True):
-            yield b"prod_%s_%s" % (self._variables[i], self._variables[j])
+    def _product_names(self, keys: Ints) -> list[bytes]:
+        first, second = (
+            self._variables[factor].tolist() for factor in factors_of(keys, len(self._variables))
+        )
+        return [b"prod_%s_%s" % pair for pair in zip(first, second, strict=True)]
 
     def _row_name(self, row: int, source: int) -> bytes:
         name = _part(self.constraint(source), True) if source >= 0 else b"clique%d" % row

@@ -8,10 +8,11 @@ import numpy as np
 import pyscipopt
 
 from scip_cmplin._core import arrays
+from scip_cmplin._core.arrays import Floats, Ints
 from scip_cmplin._core.budget import Budget
 from scip_cmplin._core.problem import Problem, Variables
 from scip_cmplin._core.recognize import recognize_linearized
-from scip_cmplin._scip.expressions import ExpressionReader, Rest
+from scip_cmplin._scip.expressions import ExpressionReader, Parts, Rest
 from scip_cmplin._scip.library import Scip, Slot, pointers
 from scip_cmplin._scip.variables import Columns, Polynomial, add_to
 
@@ -66,6 +67,7 @@ class _ConstraintReader:
         self._sides: list[tuple[float, float]] = []
         self._linear: tuple[list[int], list[int], list[float]] = ([], [], [])
         self._quadratic: tuple[list[int], list[int], list[float]] = ([], [], [])
+        self._bulk: list[tuple[Ints, Ints, Floats]] = []  # more of the quadratic triples
         self.constraints: list[int] = []
         self.rests: dict[int, Rest] = {}
         self.wrappers: dict[int, list[int]] = {}
@@ -115,17 +117,17 @@ class _ConstraintReader:
         if kind in LINEAR_HANDLERS:
             lhs = scip.consGetLhs(constraint, self._success.address)
             rhs = scip.consGetRhs(constraint, self._success.address)
-            return self._record(constraint, self._linear_terms(constraint), lhs, rhs, [])
+            return self._record(constraint, Parts(self._linear_terms(constraint)), lhs, rhs)
         if kind == b"nonlinear":
-            terms, rest = self._expressions.split(scip.getExprNonlinear(constraint))
+            parts = self._expressions.split(scip.getExprNonlinear(constraint))
             lhs, rhs = scip.getLhsNonlinear(constraint), scip.getRhsNonlinear(constraint)
-            return self._record(constraint, terms, lhs, rhs, rest)
+            return self._record(constraint, parts, lhs, rhs)
         if kind == b"and":
             operands = pointers(scip.getVarsAnd(constraint), scip.getNVarsAnd(constraint))
             if (product := self._expressions.conjunction(operands)) is not None:
                 terms = dict(self._columns.form(scip.getResultantAnd(constraint)))
                 add_to(terms, product, -1.0)
-                return self._record(constraint, terms, 0.0, 0.0, [])
+                return self._record(constraint, Parts(terms), 0.0, 0.0)
         return False
 
     def _linear_terms(self, constraint: int) -> Polynomial:
@@ -143,14 +145,14 @@ class _ConstraintReader:
             add_to(terms, self._columns.form(variable), value)
         return terms
 
-    def _record(self, constraint: int, terms: Polynomial, lhs: float, rhs: float, rest: Rest) -> bool:
+    def _record(self, constraint: int, parts: Parts, lhs: float, rhs: float) -> bool:
         row, width, infinity = len(self.constraints), len(self._columns.pointers), self._scip.infinity
-        constant = terms.pop((), 0.0)
+        constant = parts.terms.pop((), 0.0)
         if not abs(constant) < infinity:
             return False
         lhs = lhs - constant if lhs > -infinity else -np.inf
         rhs = rhs - constant if rhs < infinity else np.inf
-        for monomial, value in terms.items():
+        for monomial, value in parts.terms.items():
             if value:
                 rows, keys, values = self._linear if len(monomial) == 1 else self._quadratic
                 rows.append(row)
@@ -158,25 +160,30 @@ class _ConstraintReader:
                 values.append(value)
         self.constraints.append(constraint)
         self._sides.append((lhs, rhs))
-        if rest:
-            self.rests[row] = rest
+        self._bulk += [(np.full(len(keys), row), keys, values) for keys, values in parts.products]
+        if parts.rest:
+            self.rests[row] = parts.rest
         return True
 
     def problem(self) -> Problem:
         count, width = len(self.constraints), len(self._columns.pointers)
-        rows, keys, values = self._quadratic
-        key_array = np.array(keys, dtype=np.int64)
-        products = arrays.distinct(key_array)
+        rows, keys, values = (
+            np.concatenate([np.array(single, dtype=kind), *bulk])
+            for kind, single, *bulk in zip(
+                (np.int64, np.int64, float), self._quadratic, *self._bulk, strict=True
+            )
+        )
+        products, column = np.unique(keys, return_inverse=True)
+        quadratic = arrays.matrix_of(rows, column, values, (count, len(products)))
+        is_used = np.bincount(quadratic.indices, minlength=len(products)) > 0  # terms can cancel
         lhs, rhs = np.array(self._sides, dtype=float).reshape(-1, 2).T
         has_rest = np.zeros(count, dtype=bool)
         has_rest[list(self.rests)] = True
         return Problem(
             variables=self._columns.variables,
-            products=products,
+            products=products[is_used],
             linear=arrays.matrix_of(*self._linear, (count, width)),
-            quadratic=arrays.matrix_of(
-                rows, arrays.find(products, key_array), values, (count, len(products))
-            ),
+            quadratic=quadratic[:, np.flatnonzero(is_used)],
             lhs=lhs,
             rhs=rhs,
             has_rest=has_rest,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,16 +65,15 @@ class _Writer:
         self.changes = Changes(pointer_array(reading.columns.pointers))
 
     def add_products(self, implied: bool) -> None:
-        scip, slot = self._scip, self._slot
         kind = (CONTINUOUS, STRONGLY_IMPLIED if implied else NOT_IMPLIED)
         if self._linearization.needs_integral_products:
             kind = (BINARY, NOT_IMPLIED)
-        added = []
-        for name in self._polled(self._names.products(self._linearization.new_products)):
-            scip.createVarImpl(slot.address, name, 0.0, 1.0, 0.0, *kind, True, False, *[None] * 5)
-            added.append(slot.value)
-            scip.addVar(slot.value)
-            scip.releaseVar(slot.address)
+        products, added = self._linearization.new_products, []
+        for start in range(0, len(products), ITEMS_PER_POLL):
+            self._budget.poll()
+            added += self._scip.add_unit_variables(
+                self._names.products(products[start : start + ITEMS_PER_POLL]), *kind
+            )
         self.changes.columns = np.concatenate([self.changes.columns, pointer_array(added)])
 
     def add_rows(self) -> None:
@@ -83,7 +81,9 @@ class _Writer:
         rows = RowSource(self._scip, linearization.rows, self.changes.columns)
         is_lazy = (linearization.is_lazy & (not self._reading.is_original)).tolist()
         try:
-            for row, name in enumerate(self._polled(self._names.rows(linearization))):
+            for row, name in enumerate(self._names.rows(linearization)):
+                if row % ITEMS_PER_POLL == 0:
+                    self._budget.poll()
                 added.append(rows.add_linear(row, name, LAZY if is_lazy[row] else ORDINARY))
         except Stopped:
             for constraint in added:
@@ -167,9 +167,3 @@ class _Writer:
     def _delete(self, constraint: int) -> None:
         self._scip.delCons(constraint)
         self.changes.deleted += 1
-
-    def _polled(self, names: Iterable[bytes]) -> Iterator[bytes]:
-        for count, name in enumerate(names):
-            if count % ITEMS_PER_POLL == 0:
-                self._budget.poll()
-            yield name

@@ -13,7 +13,7 @@ from scip_cmplin._search.flip import FlipSearch
 from scip_cmplin._search.landscape import Landscape
 
 # The first run: a few walks, and for each product a fraction of what SCIP spends on presolving it.
-FIRST_WALKS, FIRST_WORK, WORK_PER_PRODUCT = 2, 120_000, 15
+FIRST_WALKS, FIRST_WORK, WORK_PER_PRODUCT = 2, 120_000, 10
 SHAKEN_SHARE = 0.3  # of the variables
 RANDOM_START_SHARE = 0.3  # of the walks
 
