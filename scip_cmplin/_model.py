@@ -5,6 +5,7 @@ equation `quadobjvar == products`. An inequality would do for the optimum, but o
 every solution its true value, in either sense.
 """
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ from scip_cmplin._presolver import CompactLinPresol
 
 _VARIABLE_NAME = "quadobjvar"
 _EQUATION_NAME = "quadobj"
+# SCIP does not substitute a variable by larger coefficients. It keeps it as an integer with a huge range, and
+# stalls on that. So with larger costs the variable counts in a power of two, which rounds nothing.
+_LARGEST_COEFFICIENT = 500_000
 _SENSES = ("minimize", "maximize")
 
 
@@ -178,11 +182,13 @@ class Model(pyscipopt.Model):
         return as_polynomial(self._carrier.variable.getObj() * self._carrier.products)
 
     def _add_carrier(self, products: Expr) -> None:
+        largest = max(map(abs, products.terms.values()))
+        unit = 2.0 ** max(math.ceil(math.log2(largest / _LARGEST_COEFFICIENT)), 0)
         name = _unused_name(_VARIABLE_NAME, self.getVars())
-        variable = self.addVar(name, lb=None, ub=None, obj=1.0)
+        variable = self.addVar(name, lb=None, ub=None, obj=unit)
         name = _unused_name(_EQUATION_NAME, self.getConss())
-        equation = self.addCons(products - variable == 0, name=name)
-        self._carrier = _Carrier(products, variable, equation, name)
+        equation = self.addCons(products - unit * variable == 0, name=name)
+        self._carrier = _Carrier(as_polynomial(products * (1 / unit)), variable, equation, name)
         self._complete_start_solutions()
 
     def _remove_carrier(self, carrier: _Carrier) -> None:

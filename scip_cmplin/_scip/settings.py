@@ -28,7 +28,7 @@ LIGHT_PRESOLVING: dict[str, Value] = {
 }
 
 # The LP is tight but slow, so each LP solve should go to a node rather than to cuts or strong branching.
-_GENERAL_CUTS = "aggregation clique gomory impliedbounds mcf mixing zerohalf"
+_GENERAL_CUTS = "aggregation clique gomory impliedbounds mcf mixing rapidlearning zerohalf"
 WITH_SIMPLEX: dict[str, Value] = {
     "lp/pricing": "q",  # steepest edge needs far fewer pivots on these degenerate LPs
     **{f"separating/{name}/freq": -1 for name in _GENERAL_CUTS.split()},

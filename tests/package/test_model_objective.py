@@ -8,7 +8,7 @@ import pytest
 from pyscipopt import exp, quicksum
 from pyscipopt.scip import buildGenExprObj
 
-from scip_cmplin import Model
+from scip_cmplin import CompactLinPresol, Model
 
 POINTS = [point for point in product((0, 1), repeat=4) if sum(point) == 2]
 START = (1, 1, 0, 0)
@@ -289,3 +289,21 @@ def test_a_new_problem_forgets_the_objective(model, x, free):
     assert not any(model.getObjective().terms.values())
     model.setObjective(3)
     assert (model.getNVars(), model.getObjoffset()) == (0, 3)
+
+
+@pytest.mark.parametrize("large", [1e6, 1e9])
+def test_scip_substitutes_the_objective_variable_under_large_costs(large):
+    model = Model()
+    model.hideOutput()
+    x = [model.addVar(vtype="B") for _ in range(4)]
+    model.addCons(x[0] + x[1] + x[2] + x[3] == 2)
+    objective = large * x[0] * x[1] - large * x[0] * x[2] + 3 * x[1] * x[2] - 7 * x[2] * x[3] + x[1] * x[3]
+    model.setObjective(objective)
+    assert model.getObjective().terms == objective.terms
+    carrier = next(variable for variable in model.getVars() if variable.name == "quadobjvar")
+    model.includePresol(CompactLinPresol("compact", heuristic=False))
+    model.setParam("presolving/maxrounds", 1)
+    model.presolve()
+    assert not model.getTransformedVar(carrier).isActive()
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(-large, abs=1e-4)

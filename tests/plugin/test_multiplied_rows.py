@@ -180,3 +180,12 @@ def test_large_coefficients_on_products(build, large, seeds, formulation):
         include(twin.model, formulation, heuristic=False)
         twin.model.optimize()
         assert faults(twin, tolerance=1e-3) == []
+
+
+@pytest.mark.parametrize(("offsets", "is_applied"), [((0, 1, 3), False), ((0, 1e7, 3e7), True)])
+def test_large_product_coefficients_are_declined_only_if_they_nearly_cancel(offsets, is_applied):
+    twin = cardinality()
+    terms = ((1e7 + offset) * twin.x[0] * other for offset, other in zip(offsets, twin.x[1:], strict=False))
+    twin.require(total(terms), lhs=3e7 if is_applied else 2e7 + 2)
+    report = solve_exactly(minimize(twin, dense_cost(twin)), heuristic=False)
+    assert (report.applied, "tolerance" in report.reason) == (is_applied, not is_applied)
