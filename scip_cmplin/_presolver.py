@@ -21,7 +21,7 @@ from scip_cmplin._run import Run
 from scip_cmplin._scip.companion import warn
 from scip_cmplin._scip.companions import Companions, plugin_kinds
 from scip_cmplin._scip.library import Scip
-from scip_cmplin._scip.lifetime import release
+from scip_cmplin._scip.lifetime import release, strong_reference
 from scip_cmplin._scip.log import log
 from scip_cmplin._scip.modes import why_presolver_never_ran
 
@@ -64,6 +64,15 @@ class CompactLinPresol(pyscipopt.Presol):
         """What was done in the latest solve, or why not."""
         return self._report
 
+    @property
+    def model(self) -> Any:
+        """The model that this is included in, as for any PySCIPOpt plugin, but held weakly."""
+        return strong_reference(self) or self._owner
+
+    @model.setter
+    def model(self, model: Any) -> None:  # Model.free sets this to None
+        self._owner = model
+
     def include(
         self,
         model: pyscipopt.Model,
@@ -77,7 +86,7 @@ class CompactLinPresol(pyscipopt.Presol):
         """Add the presolver to a model, with the plugins that accompany it."""
         if not isinstance(model, pyscipopt.Model):
             raise TypeError(f"include needs a pyscipopt.Model, not a {type(model).__name__}")
-        if self._owner is not None or self.model is not None:
+        if self.model is not None:
             raise ValueError(
                 "this CompactLinPresol is already included in a model; create one for each model"
             )
@@ -96,7 +105,7 @@ class CompactLinPresol(pyscipopt.Presol):
     def presolinit(self) -> None:
         self._end_run()
         self._report = Report(reason=_NOT_YET)
-        if self.model is not None:  # set by PySCIPOpt's own includePresol, which brings no companions
+        if strong_reference(self):  # left by PySCIPOpt's own includePresol, which brings no companions
             self._owner, self._companions = release(self), None
 
     def presolexit(self) -> None:
@@ -122,7 +131,7 @@ class CompactLinPresol(pyscipopt.Presol):
 
     def _is_owner_presolving(self) -> bool:
         with suppress(ReferenceError):
-            return self._owner.getStage() in _PRESOLVING_STAGES
+            return self._owner is not None and self._owner.getStage() in _PRESOLVING_STAGES
         return False
 
     def presolexec(self, nrounds: int, presoltiming: Any) -> dict[str, Any]:

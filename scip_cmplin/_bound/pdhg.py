@@ -1,4 +1,4 @@
-"""The primal-dual hybrid gradient method with Halpern restarts (Lu and Yang, 2024) and diagonal steps."""
+"""The primal-dual hybrid gradient method, with restarted Halpern averaging and diagonal steps."""
 
 from __future__ import annotations
 

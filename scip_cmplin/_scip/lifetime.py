@@ -12,12 +12,22 @@ import pyscipopt
 _models: dict[int, weakref.ref[pyscipopt.Model]] = {}
 
 
+def strong_reference(plugin: Any) -> Any:
+    """The model in PySCIPOpt's own field of the plugin, even if a subclass hides that."""
+    return _field(plugin).__get__(plugin)
+
+
+def _field(plugin: Any) -> Any:
+    return next(vars(base)["model"] for base in reversed(type(plugin).__mro__) if "model" in vars(base))
+
+
 def release(plugin: Any) -> Any:
     """Take over a plugin's reference to its model, and return a weak one.
 
     The cycle would keep a dropped model's memory until the next full garbage collection.
     """
-    model, plugin.model = plugin.model, None
+    model = strong_reference(plugin)
+    _field(plugin).__set__(plugin, None)
     if isinstance(model, weakref.ProxyTypes):  # PySCIPOpt 6.0 has done this already
         return model
     key = id(model)

@@ -1,8 +1,9 @@
 """The plugin's stages on QAPs of growing size, beside the bare PySCIPOpt calls for the same output.
 
-Run with: pytest tests/benchmarks --benchmark-group-by=param:n
+Run with: pytest tests/benchmarks --benchmark-group-by=param:n --benchmark-json=stages.json
 """
 
+import tracemalloc
 from functools import cache
 from itertools import pairwise
 
@@ -83,6 +84,19 @@ def test_one_presolving_round(benchmark, n, formulation):
     benchmark.pedantic(pyscipopt.Model.presolve, setup=prepare, rounds=3)
     benchmark.extra_info["own_seconds"] = min(presol.report.seconds for presol in presols)
     assert presols[-1].report.applied
+
+
+def test_peak_memory(benchmark, n):
+    """What Python and NumPy allocate in a default solve up to the end of the root. Tracing slows it down."""
+    model, presol = fresh(n), CompactLinPresol()
+    presol.include(model)
+    model.setParam("limits/nodes", 1)
+    tracemalloc.start()
+    benchmark.pedantic(model.optimize, rounds=1)
+    benchmark.extra_info["megabytes"] = tracemalloc.get_traced_memory()[1] / 1e6
+    benchmark.extra_info["products"] = presol.report.products
+    tracemalloc.stop()
+    assert presol.report.applied
 
 
 def test_bare_pyscipopt(benchmark, n):

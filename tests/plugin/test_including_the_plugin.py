@@ -51,6 +51,12 @@ def test_including_twice_is_an_error_that_leaves_the_model_working():
     assert presol.report.applied
 
 
+def test_the_plugin_knows_its_model_like_any_other():
+    twin = qap(3)
+    assert CompactLinPresol().model is None
+    assert include(twin.model).model == twin.model
+
+
 def test_including_after_a_solve_is_an_error():
     twin = qap(3)
     finish_exactly(twin)
