@@ -12,7 +12,7 @@ import pyscipopt
 
 from scip_cmplin._auto import Situation
 from scip_cmplin._core.budget import Budget
-from scip_cmplin._core.build import Linearization, implies_standard_rows
+from scip_cmplin._core.build import implies_standard_rows
 from scip_cmplin._core.program import BinaryProgram, binary_program
 from scip_cmplin._core.tolerances import check_product_constraints
 from scip_cmplin._options import Options
@@ -70,17 +70,17 @@ class Run:
         changes = apply(reading, linearization, self._budget, tuned=self._is_tuned)
         if self._is_tuned and linearization.selection.multiplications:
             self._settings.suit_new_rows(len(linearization.columns), uses_simplex=not plan.tree)
-        if self._companions and plan.tree and self._improver:
-            self._companions.branching.worker = NodeProcessor(plan.tree, self._improver, self._settings)
-        elif self._companions:
-            self._assist_simplex(self._companions, reading, linearization, changes)
+        if self._companions:
+            self._start_companions(self._companions, reading, plan, changes)
         return changes
 
-    def _assist_simplex(
-        self, companions: Companions, reading: Reading, linearization: Linearization, changes: Changes
+    def _start_companions(
+        self, companions: Companions, reading: Reading, plan: Plan, changes: Changes
     ) -> None:
-        is_auto = self._options.formulation == "auto"
-        if is_auto and not implies_standard_rows(linearization.structure, linearization.selection):
+        linearization, is_auto = plan.linearization, self._options.formulation == "auto"
+        if plan.tree and self._improver:
+            companions.branching.worker = NodeProcessor(plan.tree, self._improver, self._settings)
+        elif is_auto and not implies_standard_rows(linearization.structure, linearization.selection):
             companions.separator.worker = StandardCuts(
                 reading.scip, linearization, changes.columns, self._name
             )

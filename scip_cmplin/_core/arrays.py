@@ -73,6 +73,15 @@ def row_sums(matrix: Matrix, values: Any) -> Floats:
     return reduce_rows(np.add, matrix, values, 0.0)
 
 
+def common_divisors(matrix: Matrix) -> Floats:
+    """For each row, the greatest common divisor of its entries, or 1 if they are not all integers."""
+    sizes, divisors = np.abs(matrix.data), np.ones(matrix.shape[0])
+    whole = np.where((sizes == sizes.round()) & (sizes < 2**53), sizes, 1).astype(np.int64)
+    filled = lengths(matrix) > 0
+    divisors[filled] = np.gcd.reduceat(whole, matrix.indptr[:-1][filled])
+    return divisors
+
+
 def activity_range(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest value of each row within the bounds."""
     at_lower, at_upper = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]

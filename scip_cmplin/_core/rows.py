@@ -94,12 +94,14 @@ def usable_rows(rows: Rows, tolerance: float) -> Rows:
     restricts = rows.is_equation | (rows.capacity < rows.weight)
     is_safe = ~blurs(tolerance, 1 + np.abs(rows.rhs) + rows.weight, rows.smallest)
     rows = rows[restricts & is_safe & (rows.sizes > 1) & (rows.capacity > 0)]
-    # SCIP's tolerance on a row is relative to its side, and a multiplied row has the side 0. So a row
-    # keeps its scale only if it is integral, where no point is feasible by tolerance alone.
-    scaled = arrays.scale_rows(rows.matrix, 1 / rows.smallest)
-    divides = _is_integral(scaled, rows.rhs / rows.smallest)
-    as_written = np.where(_is_integral(rows.matrix, rows.rhs), 1.0, np.maximum(1, np.abs(rows.rhs)))
-    divisor = np.where(divides, rows.smallest, as_written)
+    # SCIP's tolerance on a row is relative to its side, and a multiplied row has the side 0. So divide
+    # by the side, unless the row comes to small integers, where no point is feasible by tolerance alone.
+    is_multiple = _is_integral(arrays.scale_rows(rows.matrix, 1 / rows.smallest), rows.rhs / rows.smallest)
+    step = np.where(is_multiple, rows.smallest, arrays.common_divisors(rows.matrix))
+    is_small = _is_integral(rows.matrix, rows.rhs) & ~blurs(tolerance, rows.weight, step)
+    divisor = np.where(
+        is_multiple | is_small, step, np.maximum(np.abs(rows.rhs), np.maximum(rows.smallest, 1))
+    )
     matrix = arrays.with_values(rows.matrix, rows.matrix.data / np.repeat(divisor, rows.sizes))
     return Rows(matrix, rows.rhs / divisor, rows.is_equation, rows.source)
 

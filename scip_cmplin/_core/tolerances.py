@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from scip_cmplin._core import arrays
-from scip_cmplin._core.arrays import Floats, Mask, Matrix
+from scip_cmplin._core.arrays import Floats, Mask
 from scip_cmplin._core.problem import Problem
 from scip_cmplin._errors import Declined
 
@@ -27,15 +27,6 @@ def check_product_constraints(problem: Problem) -> None:
     largest = arrays.reduce_rows(np.maximum, quadratic, np.abs(quadratic.data), 0.0)
     smallest = arrays.reduce_rows(np.minimum, terms, np.abs(terms.data), np.inf)
     # Large terms that nearly cancel are as delicate as small ones.
-    step = np.minimum(smallest, _common_divisors(terms))
+    step = np.minimum(smallest, arrays.common_divisors(terms))
     if (blurs(problem.tolerance, largest, step) & ~is_objective).any():
         raise Declined("a product constraint's coefficients range too widely for SCIP's tolerance")
-
-
-def _common_divisors(matrix: Matrix) -> Floats:
-    """For each row, the greatest common divisor of its entries, or 1 if they are not all integers."""
-    sizes, divisors = np.abs(matrix.data), np.ones(matrix.shape[0])
-    whole = np.where((sizes == sizes.round()) & (sizes < 2**53), sizes, 1).astype(np.int64)
-    filled = arrays.lengths(matrix) > 0
-    divisors[filled] = np.gcd.reduceat(whole, matrix.indptr[:-1][filled])
-    return divisors

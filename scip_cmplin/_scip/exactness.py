@@ -29,10 +29,10 @@ def has_large_costs(problem: Problem, linearization: Linearization) -> bool:
 
 
 def _weights(problem: Problem, linearization: Linearization) -> Floats:
-    """For each product in Q, its total weight in the objective and the rewritten constraints."""
+    """For each product in Q, its total weight in the objective and the user's constraints."""
     matrix = linearization.rewritten.matrix
     weights = np.bincount(matrix.indices, np.abs(matrix.data), matrix.shape[1]).astype(float)
-    weights[: problem.width] += np.abs(problem.variables.cost)
+    weights[: problem.width] += np.abs(problem.variables.cost) + problem.is_linear @ abs(problem.linear)
     return weights[linearization.columns]
 
 
@@ -73,7 +73,7 @@ class ProductCheck:
         if errors.sum() <= self._tolerance / 2:
             return SCIP_RESULT.FEASIBLE
         if self._solutions:
-            self._solutions.offer(self._solutions.lp_point().round())
+            self._solutions.offer(self._solutions.current_point().round())
         for position in np.argsort(-errors, kind="stable")[: np.count_nonzero(errors)]:
             first, second, product = (self._variables[each] for each in self._triples[position])
             for factor in (first, second):
@@ -86,6 +86,15 @@ class ProductCheck:
                     product, value, force=True
                 )
                 return SCIP_RESULT.CUTOFF if is_empty else SCIP_RESULT.REDUCEDDOM
+        return SCIP_RESULT.FEASIBLE
+
+    def enforce_pseudo_solution(self) -> Any:
+        """It is its node's optimum, but has the objective variable at a bound that SCIP rounded outwards."""
+        solutions = self._solutions
+        if solutions and solutions.program.is_whole:
+            point = solutions.current_point().round()
+            if solutions.offer(point) or solutions.program.value(point) >= solutions.best_value():
+                return SCIP_RESULT.CUTOFF
         return SCIP_RESULT.FEASIBLE
 
 
@@ -111,8 +120,12 @@ class ExactProducts(Companion[ProductCheck], pyscipopt.Conshdlr):
             return {"result": SCIP_RESULT.FEASIBLE}
         return self._delegate(ProductCheck.enforce, SCIP_RESULT.FEASIBLE)
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:
-        return {"result": SCIP_RESULT.FEASIBLE}  # all values are bounds
+    def consenfops(
+        self, constraints: Any, nusefulconss: int, solinfeasible: bool, objinfeasible: bool
+    ) -> dict[str, Any]:
+        if solinfeasible or objinfeasible:
+            return {"result": SCIP_RESULT.FEASIBLE}
+        return self._delegate(ProductCheck.enforce_pseudo_solution, SCIP_RESULT.FEASIBLE)
 
     def consenforelax(self, *_: Any) -> dict[str, Any]:
         return {"result": SCIP_RESULT.FEASIBLE}

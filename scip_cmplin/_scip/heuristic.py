@@ -116,7 +116,7 @@ class TabuHeuristic(Companion[Improver], pyscipopt.Heur):
         improver.earn_from_simplex(model)
         if improver.is_due:
             has_point = model.getLPSolstat() == SCIP_LPSOLSTAT.OPTIMAL
-            improver.run_from(improver.solutions.lp_point() if has_point else None)
+            improver.run_from(improver.solutions.current_point() if has_point else None)
         elif not improver.is_offering and (
             improver.simplex_work > HEAD_START_WORK
             or 2 * model.getSolvingTime() > float(model.getParam("limits/time"))

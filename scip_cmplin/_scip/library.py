@@ -29,7 +29,8 @@ _SIGNATURES = """
     getNProps:i:*  getNRelaxs:i:*  getNSepas:i:*  getParam:p:*s  interruptLP:r:*i  isExact:i:*
     isStopped:i:*  messagePrintInfo:v:ps  paramIsDefault:i:p  paramIsFixed:i:p  pressedCtrlC:i:*
 
-    addVar:r:*p  chgVarBranchPriority:r:*pi  chgVarLb:r:*pd  chgVarType:r:*pip  chgVarUb:r:*pd
+    addVar:r:*p  chgVarBranchPriority:r:*pi  chgVarImplType:r:*pip
+    chgVarLb:r:*pd  chgVarType:r:*pip  chgVarUb:r:*pd
     createVarImpl:r:*psdddiiiippppp  doNotMultaggrVar:i:*p  getNOrigVars:i:*  getNVars:i:*  getOrigVars:p:*
     getProbvarLinearSum:r:*pppipp  getVars:p:*  markDoNotMultaggrVar:r:*p  multiaggregateVar:r:*pippdpp
     releaseVar:r:*p  tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  varGetBranchPriority:i:p

@@ -24,6 +24,7 @@ LIGHT_PRESOLVING: dict[str, Value] = {
     "constraints/knapsack/presolpairwise": False,
     "constraints/varbound/presolpairwise": False,
     "presolving/maxrestarts": 0,
+    "propagating/pseudoobj/propuseimplics": False,
     "conflict/enable": False,
 }
 

@@ -51,7 +51,8 @@ class Solutions:
         solution = self.scip.getBestSol()
         return self._values(solution).round() if solution else None
 
-    def lp_point(self) -> Floats:
+    def current_point(self) -> Floats:
+        """The LP solution, or without one the pseudo solution."""
         return self._values(None)
 
     def _values(self, solution: int | None) -> Floats:

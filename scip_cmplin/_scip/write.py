@@ -45,11 +45,10 @@ class Changes:
 def apply(reading: Reading, linearization: Linearization, budget: Budget, tuned: bool = False) -> Changes:
     """Add the products and rows, and only then replace the user's constraints.
 
-    `tuned` tells SCIP that the products follow from their factors. If the budget stops the work,
-    the model still has all of its constraints and none of the new rows.
+    If the budget stops the work, the model still has all of its constraints and none of the new rows.
     """
     writer = _Writer(reading, linearization, budget)
-    writer.add_products(implied=tuned)
+    writer.add_products()
     writer.add_rows()
     writer.prepare_variables()
     if tuned:
@@ -63,9 +62,12 @@ class _Writer:
         self._reading, self._linearization, self._budget = reading, linearization, budget
         self._scip, self._names, self._slot = reading.scip, Names(reading), Slot("p")
         self.changes = Changes(pointer_array(reading.columns.pointers))
+        # This is more than a hint. If SCIP finds it out only after probing, its objective propagator
+        # counts the variable twice and can cut off the optimum.
+        self._implied = NOT_IMPLIED if reading.is_original else STRONGLY_IMPLIED
 
-    def add_products(self, implied: bool) -> None:
-        kind = (CONTINUOUS, STRONGLY_IMPLIED if implied else NOT_IMPLIED)
+    def add_products(self) -> None:
+        kind = (CONTINUOUS, self._implied)
         if self._linearization.needs_integral_products:
             kind = (BINARY, NOT_IMPLIED)
         products, added = self._linearization.new_products, []
@@ -101,8 +103,13 @@ class _Writer:
             if variables.upper[column] > 1:
                 scip.chgVarUb(variable, 1.0)
                 self.changes.bounds += 1
-            if self._linearization.needs_integral_products and scip.varGetType(variable) == CONTINUOUS:
+            if scip.varGetType(variable) != CONTINUOUS:
+                continue
+            if self._linearization.needs_integral_products:
                 scip.chgVarType(variable, INTEGER, self._slot.address)
+                self.changes.types += 1
+            elif scip.varGetImplType(variable) < self._implied:
+                scip.chgVarImplType(variable, self._implied, self._slot.address)
                 self.changes.types += 1
         if not self._reading.is_original:
             # The products are integral only because their factors are, so those must stay in the model.

@@ -58,3 +58,19 @@ def test_the_first_order_tree(family):
     outcomes = outcomes_of(tree_model, 12, family, name=st.just(family))
     assert sum(outcome.is_first_order for outcome in outcomes) > len(outcomes) / 2
     assert any(outcome.is_first_order and outcome.nodes > 1 for outcome in outcomes)
+
+
+@pytest.mark.parametrize(
+    ("generator", "seed"),
+    [
+        pytest.param(small_model, 113069, id="SCIP finds a product integral after probing"),
+        pytest.param(small_model, 105603, id="a row of large integers"),
+        *(
+            pytest.param(tree_model, seed, id=f"rounded objective bound {seed}")
+            for seed in (101136, 102316, 105196)
+        ),
+    ],
+)
+def test_rare_models_from_the_long_mode(generator, seed):
+    outcome = solve(generator(seed))
+    assert (outcome.faults, outcome.report.applied) == ([], True)
