@@ -28,6 +28,7 @@ def find_named_products(problem: Problem) -> NamedProducts:
     first, second = factors_of(keys, problem.width)
     fits = linear.data[linear.indptr[rows]] == -quadratic.data[quadratic.indptr[rows]]
     fits &= (variables.lower[z] <= 0) & (variables.upper[z] >= 1) & (z != first) & (z != second)
+    fits &= variables.integral[z] | problem.may_retype
     chosen = np.flatnonzero(fits)
     for column in (z, keys):
         chosen = chosen[np.unique(column[chosen], return_index=True)[1]]

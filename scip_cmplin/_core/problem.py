@@ -42,6 +42,7 @@ class Problem:
     complete: bool  # the model has no constraints beyond these
     tolerance: float
     dual_reductions: bool  # SCIP lets presolvers drop solutions as long as an optimal one stays
+    may_retype: bool  # a continuous variable may be declared integral
 
     @property
     def width(self) -> int:

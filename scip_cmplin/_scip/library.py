@@ -26,17 +26,18 @@ SCIP_MAJOR_VERSION = 10
 _SIGNATURES = """
     allowStrongDualReds:i:*  allowWeakDualReds:i:*  findHeur:p:*s  findSepa:p:*s  getMessagehdlr:p:*
     getNActiveBenders:i:*  getNActivePricers:i:*  getNBranchrules:i:*  getNConshdlrs:i:*  getNHeurs:i:*
-    getNProps:i:*  getNRelaxs:i:*  getNSepas:i:*  getParam:p:*s  interruptLP:r:*i  isExact:i:*
-    isStopped:i:*  messagePrintInfo:v:ps  paramIsDefault:i:p  paramIsFixed:i:p  pressedCtrlC:i:*
+    getNImplications:i:*  getNProps:i:*  getNRelaxs:i:*  getNSepas:i:*  getParam:p:*s  interruptLP:r:*i
+    isExact:i:*  isStopped:i:*  messagePrintInfo:v:ps  paramIsDefault:i:p  paramIsFixed:i:p
+    pressedCtrlC:i:*
 
-    addVar:r:*p  chgVarBranchPriority:r:*pi  chgVarImplType:r:*pip
-    chgVarLb:r:*pd  chgVarType:r:*pip  chgVarUb:r:*pd
-    createVarImpl:r:*psdddiiiippppp  doNotMultaggrVar:i:*p  getNOrigVars:i:*  getNVars:i:*  getOrigVars:p:*
-    getProbvarLinearSum:r:*pppipp  getVars:p:*  markDoNotMultaggrVar:r:*p  multiaggregateVar:r:*pippdpp
-    releaseVar:r:*p  tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp  varGetBranchPriority:i:p
-    varGetImplType:i:p  varGetLbGlobal:d:p  varGetLbLocal:d:p  varGetNLocksDown:i:p  varGetNLocksUp:i:p
-    varGetName:s:p  varGetNegationConstant:d:p  varGetNegationVar:p:p  varGetObj:d:p  varGetTransVar:p:p
-    varGetType:i:p  varGetUbGlobal:d:p  varGetUbLocal:d:p  varIsNegated:i:p  varIsOriginal:i:p
+    addVar:r:*p  chgVarBranchPriority:r:*pi  chgVarImplType:r:*pip  chgVarLb:r:*pd  chgVarType:r:*pip
+    chgVarUb:r:*pd  createVarImpl:r:*psdddiiiippppp  doNotMultaggrVar:i:*p  getNOrigVars:i:*  getNVars:i:*
+    getOrigVars:p:*  getProbvarLinearSum:r:*pppipp  getVars:p:*  markDoNotMultaggrVar:r:*p
+    multiaggregateVar:r:*pippdpp  releaseVar:r:*p  tightenVarLb:r:*pdipp  tightenVarUb:r:*pdipp
+    varGetBranchPriority:i:p  varGetImplType:i:p  varGetLbGlobal:d:p  varGetLbLocal:d:p
+    varGetNLocksDown:i:p  varGetNLocksUp:i:p  varGetName:s:p  varGetNegationConstant:d:p
+    varGetNegationVar:p:p  varGetObj:d:p  varGetTransVar:p:p  varGetType:i:p  varGetUbGlobal:d:p
+    varGetUbLocal:d:p  varIsNegated:i:p  varIsOriginal:i:p
 
     addCons:r:*p  checkCons:r:*ppiiip  consGetHdlr:p:p  consGetLhs:d:*pp  consGetName:s:p  consGetRhs:d:*pp
     consIsChecked:i:p  consIsEnforced:i:p  consIsInitial:i:p  consIsLocal:i:p  consIsModifiable:i:p

@@ -38,7 +38,7 @@ def read(model: pyscipopt.Model, budget: Budget) -> Reading:
     columns = Columns(scip)
     reader = _ConstraintReader(scip, columns, budget, model.feastol())
     reader.read_all()
-    problem = reader.problem()
+    problem = reader.problem(is_original)
     if is_original:
         sense = -1.0 if model.getObjectiveSense() == "maximize" else 1.0
         problem = replace(problem, variables=_original_variables(problem, sense, reader.unread))
@@ -71,7 +71,7 @@ class _ConstraintReader:
         self.constraints: list[int] = []
         self.rests: dict[int, Rest] = {}
         self.wrappers: dict[int, list[int]] = {}
-        self.unread = 0
+        self.unread, self._has_variable_bounds = 0, False
 
     def read_all(self) -> None:
         scip = self._scip
@@ -81,6 +81,7 @@ class _ConstraintReader:
         kinds = {
             constraint: names[handler] for constraint, handler in zip(constraints, handlers, strict=True)
         }
+        self._has_variable_bounds = b"varbound" in names.values()
         off_limits = {scip.getLinearConsIndicator(c) for c, kind in kinds.items() if kind == b"indicator"}
         wrappers = {c: self._parts(c) for c, kind in kinds.items() if kind == b"pseudoboolean"}
         parts = {part for own in wrappers.values() for part in own}
@@ -165,7 +166,7 @@ class _ConstraintReader:
             self.rests[row] = parts.rest
         return True
 
-    def problem(self) -> Problem:
+    def problem(self, is_original: bool) -> Problem:
         count, width = len(self.constraints), len(self._columns.pointers)
         rows, keys, values = (
             np.concatenate([np.array(single, dtype=kind), *bulk])
@@ -191,4 +192,6 @@ class _ConstraintReader:
             complete=self.unread == 0,
             tolerance=self._tolerance,
             dual_reductions=bool(self._scip.allowStrongDualReds()),
+            # SCIP does not revisit the variable bounds and implications of a variable that changes type.
+            may_retype=is_original or not (self._has_variable_bounds or self._scip.getNImplications()),
         )

@@ -64,6 +64,10 @@ def test_the_first_order_tree(family):
     ("generator", "seed"),
     [
         pytest.param(small_model, 113069, id="SCIP finds a product integral after probing"),
+        *(
+            pytest.param(small_model, seed, id=f"product in a variable bound {seed}")
+            for seed in (201529, 202729)
+        ),
         pytest.param(small_model, 105603, id="a row of large integers"),
         *(
             pytest.param(tree_model, seed, id=f"rounded objective bound {seed}")
