@@ -1,6 +1,6 @@
 """The plugin's stages on QAPs of growing size, beside the bare PySCIPOpt calls for the same output.
 
-Run with: pytest tests/benchmarks --benchmark-group-by=param:n --benchmark-json=stages.json
+It takes about eight minutes: pytest tests/benchmarks --benchmark-group-by=param:n --benchmark-json=stages.json
 """
 
 import tracemalloc
@@ -87,10 +87,10 @@ def test_one_presolving_round(benchmark, n, formulation):
 
 
 def test_peak_memory(benchmark, n):
-    """What Python and NumPy allocate in a default solve up to the end of the root. Tracing slows it down."""
+    """What Python and NumPy allocate in the first minute of a default solve, at most up to the first branching."""
     model, presol = fresh(n), CompactLinPresol()
     presol.include(model)
-    model.setParam("limits/nodes", 1)
+    model.setParams({"limits/nodes": 1, "limits/time": 60})
     tracemalloc.start()
     benchmark.pedantic(model.optimize, rounds=1)
     benchmark.extra_info["megabytes"] = tracemalloc.get_traced_memory()[1] / 1e6
