@@ -1,6 +1,6 @@
 """The plugin's stages on QAPs of growing size, beside the bare PySCIPOpt calls for the same output.
 
-It takes about eight minutes: pytest tests/benchmarks --benchmark-group-by=param:n --benchmark-json=stages.json
+Run with: pytest tests/benchmarks --benchmark-group-by=param:n --benchmark-json=stages.json
 """
 
 import tracemalloc
@@ -87,7 +87,7 @@ def test_one_presolving_round(benchmark, n, formulation):
 
 
 def test_peak_memory(benchmark, n):
-    """What Python and NumPy allocate in the first minute of a default solve, at most up to the first branching."""
+    """What Python and NumPy allocate in a default solve, up to the first branching or for a minute."""
     model, presol = fresh(n), CompactLinPresol()
     presol.include(model)
     model.setParams({"limits/nodes": 1, "limits/time": 60})
