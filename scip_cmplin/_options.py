@@ -60,6 +60,8 @@ def _checked_rows(rows: Any) -> str | tuple[Constraint, ...]:
 
 
 def _checked_weights(weights: Any) -> dict[str, float]:
+    if weights is None:
+        return {}
     if not isinstance(weights, Mapping):
         raise ValueError(f"weights must be a dict with keys among {', '.join(WEIGHT_NAMES)}, not {weights!r}")
     for name, weight in weights.items():

@@ -36,10 +36,8 @@ def make_plan(reading: Reading, options: Options, budget: Budget, situation: Sit
     if not len(problem.products):
         raise Declined("the model has no products of binary variables")
     budget.check_products(len(problem.products))
-    structure, situation = (
-        structure_of(reading, options, budget),
-        situation or _outside_a_solve(problem, budget),
-    )
+    structure = structure_of(reading, options, budget)
+    situation = situation or _outside_a_solve(problem, budget)
     if not len(structure.products):
         formulation = "compact" if options.formulation == "auto" else options.formulation
         choice = Choice(formulation, "the rows force every product to zero", formulations.standard(structure))

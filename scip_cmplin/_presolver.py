@@ -49,7 +49,7 @@ class CompactLinPresol(pyscipopt.Presol):
         heuristic: bool = True,
     ) -> None:
         given_rows: Any = rows
-        given_weights: Any = {} if weights is None else weights
+        given_weights: Any = weights
         self._options = Options(
             formulation, selection, given_rows, given_weights, max_products, max_nonzeros, tune, heuristic
         )

@@ -11,7 +11,7 @@ import numpy as np
 from scip_cmplin._core import arrays
 from scip_cmplin._core.arrays import Floats, Ints, Matrix
 from scip_cmplin._core.budget import Budget
-from scip_cmplin._core.selection import Selection, induced, selection_of, terms
+from scip_cmplin._core.selection import Selection, induced, products_of, selection_of, terms
 from scip_cmplin._core.structure import Structure
 
 
@@ -36,7 +36,8 @@ def _close(structure: Structure, budget: Budget, start: Ints) -> Ints:
             ~structure.rows.is_signed[structure.row_of(picked)][owner] | ~structure.in_positive_row[member]
         )
         met = np.sort(np.concatenate([met, (multiplier * width + member)[is_met]]), kind="stable")
-        fresh = arrays.distinct(induced(structure, picked, budget)[1])
+        keys, needs_variable = products_of(structure, member, multiplier)
+        fresh = arrays.distinct(keys[needs_variable])
         fresh = fresh[~arrays.contains(products, fresh)]
         budget.check_products(len(products) + len(fresh))
         products = np.sort(np.concatenate([products, fresh]), kind="stable")

@@ -38,9 +38,14 @@ def terms(structure: Structure, multiplications: Ints, budget: Budget) -> tuple[
 def induced(structure: Structure, multiplications: Ints, budget: Budget) -> tuple[Ints, Ints]:
     """For each term that needs a product variable: its multiplication's position, and the product."""
     owner, member, multiplier = terms(structure, multiplications, budget)
-    keys = arrays.product_keys(member, multiplier, structure.width)
-    needs_variable = (member != multiplier) & ~arrays.contains(structure.zeros, keys)
+    keys, needs_variable = products_of(structure, member, multiplier)
     return owner[needs_variable], keys[needs_variable]
+
+
+def products_of(structure: Structure, member: Ints, multiplier: Ints) -> tuple[Ints, Mask]:
+    """Each term's product, and whether that needs a variable."""
+    keys = arrays.product_keys(member, multiplier, structure.width)
+    return keys, (member != multiplier) & ~arrays.contains(structure.zeros, keys)
 
 
 def selection_of(

@@ -42,7 +42,7 @@ def linearize(
 
     Raises ValueError, and names them, if there are terms or constraints that cannot be made linear.
     """
-    given: dict[str, Any] = {"rows": rows, "weights": {} if weights is None else weights}
+    given: dict[str, Any] = {"rows": rows, "weights": weights}
     options = Options(formulation, selection, max_products=max_products, max_nonzeros=max_nonzeros, **given)
     program, _ = linearized(model, options)
     return program.to_model()

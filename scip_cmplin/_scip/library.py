@@ -92,17 +92,11 @@ class Scip:
     def add_unit_variables(self, names: list[bytes], kind: int, implied: int) -> list[int]:
         """Add variables between 0 and 1. Prepared arguments and no conversions make this twice as fast."""
         create, add, release = (_load()[f"SCIP{name}"] for name in ("createVarImpl", "addVar", "releaseVar"))
-        scip, variable, zero, one = (
-            ctypes.c_void_p(self._pointer),
-            ctypes.c_void_p(),
-            ctypes.c_double(0),
-            ctypes.c_double(1),
-        )
-        place, settings, added = (
-            ctypes.byref(variable),
-            (zero, one, zero, kind, implied, 1, 0, *[None] * 5),
-            [],
-        )
+        scip, variable = ctypes.c_void_p(self._pointer), ctypes.c_void_p()
+        place = ctypes.byref(variable)
+        zero, one = ctypes.c_double(0), ctypes.c_double(1)
+        settings = (zero, one, zero, kind, implied, 1, 0, *[None] * 5)
+        added = []
         for name in names:
             if create(scip, place, name, *settings) != _OKAY or add(scip, variable) != _OKAY:
                 raise RuntimeError(f"SCIP could not add the variable {name!r}")
